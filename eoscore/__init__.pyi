@@ -19,11 +19,11 @@ from eoscore.errors import RankDeficiencyError as RankDeficiencyError
 from eoscore.errors import RequestError as RequestError
 from eoscore.errors import SingularMatrixError as SingularMatrixError
 from eoscore.errors import UnavailableError as UnavailableError
-from eoscore.fitter import FitProblem as FitProblem
 from eoscore.fitter import Fitter as Fitter
 from eoscore.fitting.api import fit as fit
 from eoscore.fitting.compare import compare as compare
 from eoscore.fitting.deviations import deviations as deviations
+from eoscore.fitting.problem import FitProblem as FitProblem
 from eoscore.fitting.result import Fit as Fit
 from eoscore.hookspecs import hookimpl as hookimpl
 from eoscore.loading import export as export

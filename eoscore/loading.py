@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from eoscore.eos import EOS
-from eoscore.errors import EoscoreError, FitWarning, ModelFileError, RequestError, warn
+from eoscore.errors import EoscoreError, FitWarning, ModelFileError, PluginError, RequestError, warn
 from eoscore.registry import registry
 
 # Two letters or more before the colon, so that a Windows drive is no prefix.
@@ -33,12 +33,30 @@ def load(source: str | os.PathLike[str]) -> EOS:
     return _load_file(path)
 
 
+def _from_document(document: dict[str, Any], path: str) -> EOS:
+    from eoscore import modelfile
+
+    try:
+        eos = EOS(**modelfile.arguments_of(document))
+        modelfile.check_labels(document, eos)
+    except PluginError as error:
+        raise PluginError(f"Cannot load {path}: {error}") from None
+    except EoscoreError as error:
+        raise ModelFileError(f"Cannot load {path}: {error}") from None
+    except Exception as error:
+        # The options went to a plugin's own constructor, which may raise anything.
+        raise ModelFileError(
+            f"Cannot load {path}: it is damaged ({type(error).__name__}: {error})."
+        ) from error
+    return eos
+
+
 def _load_file(path: str) -> EOS:
     from eoscore import modelfile
 
     document = modelfile.read_document(path)
     if modelfile.is_ours(document):
-        eos = modelfile.from_document(document, path)
+        eos = _from_document(document, path)
         if isinstance(record := eos.notes.get("fit"), dict) and (fault := record.get("wrong_phase")):
             warn(f"The fit saved in {path} gave this warning: {str(fault)[:500]!r}", FitWarning)
         return eos

@@ -14,7 +14,7 @@ from eoscore.metadata import Units
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
-    from eoscore.fitter import FitProblem
+    from eoscore.fitting.problem import FitProblem
 
 
 @attrs.frozen

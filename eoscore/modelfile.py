@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -13,12 +13,14 @@ import numpy as np
 from eoscore import __version__
 from eoscore._atomic import write_atomically
 from eoscore._json import plain
-from eoscore.eos import EOS
-from eoscore.errors import DataWarning, EoscoreError, ModelFileError, PluginError, RequestError, warn
+from eoscore.errors import DataWarning, ModelFileError, PluginError, RequestError, warn
 from eoscore.metadata import Covariance, Range, Units
 from eoscore.model import Model
 from eoscore.registry import registry
 from eoscore.thermo.ideal_gas import IdealGas
+
+if TYPE_CHECKING:
+    from eoscore.eos import EOS
 
 FORMAT, VERSION = "eoscore-model", 1
 MOST_BYTES = 50_000_000
@@ -169,19 +171,8 @@ def _covariance(description: dict[str, Any] | None) -> Covariance | None:
     return Covariance(description["names"], description["factor"] or np.empty((0, 0)), description["dof"])
 
 
-def _check_labels(stated: dict[str, Any], expected: dict[str, str], model: str) -> None:
-    """Only warn: a plugin may have respelt a label, and the file must still open."""
-    for name, label in expected.items():
-        if stated.get(name) != label:
-            warn(
-                f"The file gives {name} in {repr(stated.get(name))[:60]}, but {model!r} reads it in "
-                f'{label!r}. Only the entry "units" changes the meaning of a value.',
-                DataWarning,
-            )
-            return
-
-
-def _build(document: dict[str, Any]) -> EOS:
+def arguments_of(document: dict[str, Any]) -> dict[str, Any]:
+    """What `EOS` takes, from a file's checked entries."""
     version = document.get("version")
     if type(version) is int and version > VERSION:
         raise ModelFileError(
@@ -196,28 +187,23 @@ def _build(document: dict[str, Any]) -> EOS:
     for name, bounds in document["range"].items():
         _check_numbers(bounds, f"range.{name}", open_ended=True)
     copied = ("R", "molar_mass", "branch", "fluid", "citation", "provenance", "notes")
-    eos = EOS(
-        _model(document["model"]),
-        document["parameters"],
-        units=Units(**document["units"]),
-        range=Range(**document["range"]),
-        ideal_gas=None if document["ideal_gas"] is None else IdealGas.from_dict(document["ideal_gas"]),
-        covariance=_covariance(document["covariance"]),
-        **{key: document[key] for key in copied},
-    )
-    _check_labels(document["parameter_units"], _labels(eos), document["model"]["name"])
-    return eos
+    return {key: document[key] for key in copied} | {
+        "model": _model(document["model"]),
+        "parameters": document["parameters"],
+        "units": Units(**document["units"]),
+        "range": Range(**document["range"]),
+        "ideal_gas": None if document["ideal_gas"] is None else IdealGas.from_dict(document["ideal_gas"]),
+        "covariance": _covariance(document["covariance"]),
+    }
 
 
-def from_document(document: dict[str, Any], path: str) -> EOS:
-    try:
-        return _build(document)
-    except PluginError as error:
-        raise PluginError(f"Cannot load {path}: {error}") from None
-    except EoscoreError as error:
-        raise ModelFileError(f"Cannot load {path}: {error}") from None
-    except Exception as error:
-        # The options went to a plugin's own constructor, which may raise anything.
-        raise ModelFileError(
-            f"Cannot load {path}: it is damaged ({type(error).__name__}: {error})."
-        ) from error
+def check_labels(document: dict[str, Any], eos: EOS) -> None:
+    """Only warn: a plugin may have respelt a label, and the file must still open."""
+    for name, label in _labels(eos).items():
+        if (stated := document["parameter_units"].get(name)) != label:
+            warn(
+                f"The file gives {name} in {repr(stated)[:60]}, but {eos.model.name!r} reads it in "
+                f'{label!r}. Only the entry "units" changes the meaning of a value.',
+                DataWarning,
+            )
+            return

@@ -11,8 +11,8 @@ from eoscore.cli import reading
 from eoscore.cli.console import Console, table
 from eoscore.cli.messages import printable
 from eoscore.cli.parser import Parser
+from eoscore.data.inspection import inspect
 from eoscore.data.layout import rows_text
-from eoscore.data.reading import inspect
 from eoscore.errors import DataError
 
 _LABELS_WIDTH = 60

@@ -8,9 +8,10 @@ import numpy as np
 from eoscore._types import Array, Mask
 from eoscore.data import headers, uncertainties, units
 from eoscore.data.columns import Column, labels, shorten
-from eoscore.data.dataset import AT_A_STATE, KINDS, Dataset, Measurements
+from eoscore.data.dataset import Dataset, Measurements
+from eoscore.data.kinds import AT_A_STATE, KINDS, PVT
 from eoscore.data.layout import Omission
-from eoscore.data.options import PVT, Options
+from eoscore.data.options import Options
 from eoscore.data.points import Owned
 from eoscore.data.redundancy import combined
 from eoscore.data.selection import is_mixture

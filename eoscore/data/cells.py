@@ -9,6 +9,7 @@ import numpy as np
 
 from eoscore._types import Array
 from eoscore.data.units import NUMBER, plain
+from eoscore.data.writing import needs_guard
 
 #: The value of a cell that is not a number. An empty cell is NaN.
 BAD = math.inf
@@ -106,11 +107,6 @@ def as_text(cell: str | float) -> str:
     if isinstance(cell, str):
         return cell[1:] if cell[:1] == "'" and needs_guard(cell[1:]) else cell
     return "" if cell != cell else repr(float(cell)).removesuffix(".0")
-
-
-def needs_guard(text: str) -> bool:
-    """Whether a spreadsheet could take text for a formula, or would drop its first character."""
-    return text.lstrip()[:1] in tuple("=+-@'＝＋－＠") or text[:1] in ("\t", "\r", "\n")
 
 
 def rounding(value: float) -> float:

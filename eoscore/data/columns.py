@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from eoscore._native.delimited import encode
 from eoscore._types import Array
 from eoscore.data import cells, headers, units
-from eoscore.data.headers import SI_UNITS, Heading
+from eoscore.data.headers import Heading
+from eoscore.data.kinds import SI_UNITS
 from eoscore.data.layout import HEAD_ROWS, Grid
 from eoscore.data.names import identity, known_fluid
 from eoscore.data.options import Options

@@ -1,17 +1,21 @@
 """Parses the conditions of `Dataset.where`. Nothing in them is ever run."""
 
+from __future__ import annotations
+
 import operator
 import re
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import numpy as np
 
 from eoscore.data import units
-from eoscore.data.dataset import Dataset, Measurements
-from eoscore.data.headers import SI_UNITS
+from eoscore.data.kinds import PVT, SI_UNITS
 from eoscore.data.points import LABELS
 from eoscore.errors import RequestError, suggest
 from eoscore.metadata import GAS_CONSTANT
+
+if TYPE_CHECKING:
+    from eoscore.data.dataset import Dataset, Measurements
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 30
@@ -160,8 +164,8 @@ class _Parser:
                 if points.P is None or points.rho is None
                 else points.P / (points.rho * GAS_CONSTANT * points.T)
             )
-        if isinstance(points, Measurements) and points.kind.startswith(f"{name}_"):
-            return points.value
+        if getattr(points, "kind", PVT).startswith(f"{name}_"):
+            return cast("Measurements", points).value
         return getattr(points, name)
 
 

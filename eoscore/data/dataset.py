@@ -13,22 +13,11 @@ from numpy.typing import ArrayLike
 
 from eoscore._types import Array
 from eoscore.data import points
+from eoscore.data.kinds import AT_A_STATE, KINDS
 from eoscore.data.names import identity
 from eoscore.data.points import Labels, Rows
 from eoscore.errors import DataError, RequestError, suggest
 
-#: The unit of each kind of `Measurements`.
-KINDS = {
-    "B2": "m3/mol",
-    "w": "m/s",
-    "cv": "J/(mol K)",
-    "cp": "J/(mol K)",
-    "P_sat": "Pa",
-    "rho_liquid": "mol/m3",
-    "rho_vapor": "mol/m3",
-}
-#: The kinds that need P or rho besides T.
-AT_A_STATE = ("w", "cv", "cp")
 # Tables of molar masses differ by this much, through rounding and revised atomic weights.
 MOLAR_MASS_TOLERANCE = 1e-3
 

@@ -13,7 +13,8 @@ from eoscore._native import delimited as native
 from eoscore.data import layout
 from eoscore.data.cells import is_number, marks_in
 from eoscore.data.files import decode
-from eoscore.data.headers import LABEL_ROLES, SI_UNITS, parse_header
+from eoscore.data.headers import LABEL_ROLES, parse_header
+from eoscore.data.kinds import SI_UNITS
 from eoscore.data.layout import COMMENT, HEAD_ROWS, RULE, Grid, Row
 from eoscore.errors import DataError
 

@@ -8,27 +8,12 @@ from itertools import islice
 import attrs
 
 from eoscore.data import units
-from eoscore.data.dataset import KINDS
+from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import RequestError
 
 MAX_HEADER_LENGTH = 200
 _MOST_WORDS = 12
 
-#: The SI unit of each numeric role.
-SI_UNITS = {
-    "T": "K",
-    "P": "Pa",
-    "rho": "mol/m3",
-    "v": "m3/mol",
-    "Z": "",
-    "h": "J/mol",
-    "s": "J/(mol K)",
-    "molar_mass": "kg/mol",
-    "v_liquid": "m3/mol",
-    "v_vapor": "m3/mol",
-    **KINDS,
-    **{f"{kind}_{phase}": KINDS[kind] for kind in ("w", "cv", "cp") for phase in ("liquid", "vapor")},
-}
 LABEL_ROLES = ("source", "run", "phase", "fluid", "set", "citation", "composition")
 
 # Matched against lower-case words that are joined by single spaces.

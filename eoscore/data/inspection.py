@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,20 +11,18 @@ from eoscore._types import Array
 from eoscore.data import selection
 from eoscore.data.cells import AmbiguousMark
 from eoscore.data.columns import Column, shorten
-from eoscore.data.dataset import KINDS, Dataset, Measurements
+from eoscore.data.dataset import Dataset, Measurements
 from eoscore.data.headers import LABEL_ROLES
-from eoscore.data.options import PVT
+from eoscore.data.kinds import KINDS, PVT
+from eoscore.data.reading import Reading
 from eoscore.data.table import Table
 from eoscore.errors import EoscoreError
-
-if TYPE_CHECKING:
-    from eoscore.data.reading import Reading
 
 _LISTED_LABELS = 20
 
 
-def describe(reading: Reading) -> dict[str, Any]:
-    """The description that `inspect` returns.
+def inspect(source: Any, **options: Any) -> dict[str, Any]:
+    """What was understood of a file, in JSON's types. The arguments are those of `eoscore.read`.
 
     Returns
     -------
@@ -41,6 +39,7 @@ def describe(reading: Reading) -> dict[str, Any]:
         The error that `eoscore.read` would raise, or None.
     warnings
     """
+    reading = Reading(source, options)
     data, problem = None, None
     try:
         data = reading.dataset()

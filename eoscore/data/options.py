@@ -10,13 +10,13 @@ import attrs
 import numpy as np
 
 from eoscore.data import units
-from eoscore.data.dataset import KINDS, checked_molar_mass
+from eoscore.data.dataset import checked_molar_mass
+from eoscore.data.kinds import KINDS, PVT
 from eoscore.errors import RequestError, suggest
 
 ByColumn = dict[Any, Any] | tuple[Any, ...]
 
 MAX_OPTION_LENGTH = 10_000
-PVT = "PVT"
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 

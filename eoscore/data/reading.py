@@ -281,10 +281,3 @@ def _reader_for(name: str, content: bytes, wanted: str | None) -> Reader:
                 PluginWarning,
             )
     return registry.get("readers", TableReader.name)()
-
-
-def inspect(source: Any, **options: Any) -> dict[str, Any]:
-    """What was understood of a file, in JSON's types. See `eoscore.data.inspection.describe`."""
-    from eoscore.data.inspection import describe
-
-    return describe(Reading(source, options))

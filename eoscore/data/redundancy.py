@@ -12,7 +12,7 @@ from eoscore._types import Array
 from eoscore.data import units
 from eoscore.data.cells import rounding
 from eoscore.data.columns import GROUPS, Column
-from eoscore.data.headers import SI_UNITS
+from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import DataError
 from eoscore.metadata import GAS_CONSTANT
 

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from eoscore._types import Array, Mask
 from eoscore.data import cells, headers, units
 from eoscore.data.columns import Column, columns_of, find, labels, only, shorten
-from eoscore.data.headers import LABEL_ROLES, SI_UNITS
+from eoscore.data.headers import LABEL_ROLES
+from eoscore.data.kinds import SI_UNITS
 from eoscore.data.layout import Grid, Omission
 from eoscore.data.names import identity, known_fluid
 from eoscore.data.points import Labels, Rows

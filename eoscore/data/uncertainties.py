@@ -7,7 +7,7 @@ import numpy as np
 from eoscore._types import Array
 from eoscore.data import headers, units
 from eoscore.data.columns import GROUPS, Column
-from eoscore.data.headers import SI_UNITS
+from eoscore.data.kinds import SI_UNITS
 from eoscore.data.options import Options
 from eoscore.data.table import Table
 from eoscore.errors import DataError, RequestError

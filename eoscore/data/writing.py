@@ -1,20 +1,23 @@
 """Writes CSV that is safe to open in a spreadsheet."""
 
+from __future__ import annotations
+
 import csv
 import io
 from collections.abc import Mapping
 from os import PathLike
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eoscore._atomic import write_atomically
-from eoscore.data.cells import needs_guard
-from eoscore.data.dataset import KINDS, Dataset, Measurements
-from eoscore.data.options import PVT
+from eoscore.data.kinds import KINDS, PVT
 from eoscore.data.points import LABELS
 from eoscore.errors import DataError, RequestError
+
+if TYPE_CHECKING:
+    from eoscore.data.dataset import Dataset, Measurements
 
 _BLOCK = 10_000
 _HEADERS = {
@@ -25,6 +28,11 @@ _HEADERS = {
     "u_P": "u(P) [Pa]",
     "u_rho": "u(rho) [mol/m3]",
 }
+
+
+def needs_guard(text: str) -> bool:
+    """Whether a spreadsheet could take text for a formula, or would drop its first character."""
+    return text.lstrip()[:1] in tuple("=+-@'＝＋－＠") or text[:1] in ("\t", "\r", "\n")
 
 
 def _cell(value: Any) -> str:
@@ -78,9 +86,9 @@ def _one_line_end(text: str) -> str:
 
 def _columns_of(part: Dataset | Measurements) -> dict[str, Any]:
     columns = {header: getattr(part, name, None) for name, header in _HEADERS.items()}
-    if isinstance(part, Measurements):
-        unit = KINDS[part.kind]
-        columns |= {f"{part.kind} [{unit}]": part.value, f"u({part.kind}) [{unit}]": part.u}
+    if (kind := getattr(part, "kind", PVT)) != PVT:
+        headers = {"value": f"{kind} [{KINDS[kind]}]", "u": f"u({kind}) [{KINDS[kind]}]"}
+        columns |= {header: getattr(part, name) for name, header in headers.items()}
     columns |= {name: getattr(part, name, None) for name in LABELS}
     return {header: array for header, array in columns.items() if array is not None}
 

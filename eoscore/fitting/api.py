@@ -12,12 +12,12 @@ import attrs
 from eoscore.data.dataset import MOLAR_MASS_TOLERANCE, Dataset, Measurements, checked_molar_mass
 from eoscore.data.names import identity, known_fluid
 from eoscore.eos import EOS
-from eoscore.errors import DataError, FitError, FitWarning, RequestError, suggest, warn
-from eoscore.fitter import FitProblem, Fitter
+from eoscore.errors import FitWarning, RequestError, suggest, warn
+from eoscore.fitter import Fitter
 from eoscore.fitting import options as settings
 from eoscore.fitting.deviations import as_dataset
 from eoscore.fitting.options import Options
-from eoscore.fitting.parameters import resolved
+from eoscore.fitting.problem import FitProblem
 from eoscore.fitting.result import Fit
 from eoscore.fitting.weights import check_labels
 from eoscore.model import Model
@@ -77,7 +77,7 @@ def fit(
     RankDeficiencyError, FitError
         Where the data do not determine the parameters, or the fit does not converge.
     """
-    result = run(pose(model, data, fitter, options))
+    result = pose(model, data, fitter, options)._run()
     for message in result.warnings:
         warn(message, FitWarning)
     return result
@@ -117,22 +117,6 @@ def pose(model: Any, data: Any, fitter: Any, options: Mapping[str, Any]) -> FitP
     problem = FitProblem(model, data, chosen, fitter)
     check_labels(problem)
     return problem
-
-
-def run(origin: FitProblem) -> Fit:
-    """Prepare the model and run the fitter, without giving warnings."""
-    data = origin.data
-    if not len(data) + sum(map(len, data.measurements)):
-        raise DataError("There are no points to fit. Check the file, and any condition that selects from it.")
-    model = origin.model.prepare(origin)
-    if not isinstance(model, Model):
-        raise FitError(f"The prepare method of model {origin.model.name!r} must return a Model.")
-    result = origin.fitter.fit(resolved(attrs.evolve(origin, model=model)))
-    if not isinstance(result, Fit):
-        raise FitError(
-            f"The fitter {origin.fitter.name!r} must return problem.result(...) or problem.solve()."
-        )
-    return attrs.evolve(result, working=result._working._replace(origin=origin))
 
 
 def _is(item: Any, base: type) -> bool:

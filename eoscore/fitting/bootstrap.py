@@ -6,11 +6,12 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
+from eoscore._text import Block, Table, html, plain
 from eoscore._types import Array, Values
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
@@ -27,10 +28,11 @@ from eoscore.fitting.executors import Job, Progress, reason_of, whole_number
 from eoscore.fitting.grouping import Grouping, grouping_of, kinds_of, split_runs_note, taken
 from eoscore.fitting.offsets import groups_of
 from eoscore.fitting.options import number
-from eoscore.fitting.result import Fit
-from eoscore.fitting.text import Block, Table, html, plain
 from eoscore.metadata import Covariance
 from eoscore.thermo.uncertainty import CRITICAL, SATURATION
+
+if TYPE_CHECKING:
+    from eoscore.fitting.result import Fit
 
 Quantity = str | Callable[[EOS], Any]
 

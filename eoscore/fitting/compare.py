@@ -13,18 +13,18 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from eoscore._text import Block, Table, html, plain
 from eoscore.data.dataset import Dataset, Measurements
 from eoscore.eos import EOS
 from eoscore.errors import DataError, FitError, PluginError, RequestError, suggest
-from eoscore.fitter import FitProblem
 from eoscore.fitting import options as settings
 from eoscore.fitting import quiet
-from eoscore.fitting.api import pose, run
+from eoscore.fitting.api import pose
 from eoscore.fitting.deviations import json_number
 from eoscore.fitting.executors import Job, Progress, reason_of
 from eoscore.fitting.objective import Objective
+from eoscore.fitting.problem import FitProblem
 from eoscore.fitting.result import Fit
-from eoscore.fitting.text import Block, Table, html, plain
 from eoscore.fitting.validation import WORST, CrossValidation, Prediction, Trial, predicted
 from eoscore.model import Model
 from eoscore.registry import available, registry
@@ -297,7 +297,7 @@ def _comparable_aicc(fit: Fit, shared: settings.Options) -> float | None:
 def _fit_all_points(origin: FitProblem, shared: settings.Options) -> _Fitted | str:
     with quiet.collected() as messages:
         try:
-            fit = run(origin)
+            fit = origin._run()
             fit = attrs.evolve(fit, warnings=tuple(dict.fromkeys([*messages, *fit.warnings])))
             return _Fitted(fit, predicted(fit.eos, origin.data), _comparable_aicc(fit, shared))
         except Exception as error:

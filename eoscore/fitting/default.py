@@ -5,14 +5,14 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from eoscore._types import Array
 from eoscore.errors import FitError, RequestError
-from eoscore.fitter import FitProblem, Fitter
+from eoscore.fitter import Fitter
 from eoscore.fitting import finish, pvt, rank, robust
 from eoscore.fitting.nonlinear import Outcome, Point, minimize
 from eoscore.fitting.objective import Objective
@@ -20,6 +20,9 @@ from eoscore.fitting.options import number
 from eoscore.fitting.result import Fit
 from eoscore.fitting.starts import find_start
 from eoscore.fitting.weights import rows_of
+
+if TYPE_CHECKING:
+    from eoscore.fitting.problem import FitProblem
 
 _ROUGH = 0.1  # standard errors; the tolerance of a stage that only leads up to the last
 _MAX_RESCALINGS = 40

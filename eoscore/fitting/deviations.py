@@ -10,8 +10,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eoscore._text import Table, html, plain, shown
 from eoscore._types import Array
-from eoscore.data.dataset import KINDS, Dataset, Measurements
+from eoscore.data.dataset import Dataset, Measurements
+from eoscore.data.kinds import KINDS
 from eoscore.data.names import known_fluid
 from eoscore.eos import EOS
 from eoscore.errors import DataWarning, NoSolutionWarning, RequestError, suggest, warn
@@ -197,16 +199,25 @@ class Deviations:
         return {kind: self._quietly(kind).summary() for kind in self.kinds}
 
     def __str__(self) -> str:
-        from eoscore.fitting.text import deviation_table, plain
-
         return plain([deviation_table(self)])
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        from eoscore.fitting.text import deviation_table, html
-
         return html([deviation_table(self)])
+
+
+def deviation_table(deviations: Deviations) -> Table:
+    sources = deviations.by_source
+    groups = [("all", deviations), *(sources.items() if len(sources) > 1 else ())]
+    summaries = [(label or "(unnamed)", part.summary()) for label, part in groups]
+    rows = []
+    for kind in deviations.kinds:
+        for label, found in ((label, summary[kind]) for label, summary in summaries if kind in summary):
+            means = [shown(found[name], ".4f") for name in ("aad", "rms", "bias", "max")]
+            note = f"{found['missing']} with no {'root' if kind == 'rho' else 'value'}, left out"
+            rows.append([kind, label, str(found["count"]), *means, note if found["missing"] else ""])
+    return Table(["deviation", "source", "points", "AAD %", "rms %", "bias %", "max %", ""], rows, "<<>>>>><")
 
 
 def as_dataset(data: Any) -> Dataset:

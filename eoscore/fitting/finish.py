@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -13,7 +13,6 @@ from eoscore import __version__
 from eoscore._types import Array, FrozenMap
 from eoscore.eos import EOS
 from eoscore.errors import FitError, RequestError
-from eoscore.fitter import FitProblem
 from eoscore.fitting import others, physics, pvt, rank, robust
 from eoscore.fitting.linear import Decomposition
 from eoscore.fitting.nonlinear import Point
@@ -25,6 +24,9 @@ from eoscore.fitting.suspicions import suspicions
 from eoscore.fitting.weights import parts_of, rows_of
 from eoscore.metadata import Covariance, Range
 from eoscore.thermo.branches import settle_branch
+
+if TYPE_CHECKING:
+    from eoscore.fitting.problem import FitProblem
 
 _WRONG_PHASE = "density(T, P) does not return"
 # The largest B2 rho at which second virial coefficients alone are taken to describe a gas.

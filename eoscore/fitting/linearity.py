@@ -16,7 +16,7 @@ from eoscore.formula.compiled import formula_of
 from eoscore.model import Model
 
 if TYPE_CHECKING:
-    from eoscore.fitter import FitProblem
+    from eoscore.fitting.problem import FitProblem
 
 # Stands for zero while keeping quotients finite.
 _NEGLIGIBLE = 1e-30

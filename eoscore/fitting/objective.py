@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from eoscore._types import Array, Mask
 from eoscore.eos import EOS
-from eoscore.fitter import FitProblem, Linearization
 from eoscore.fitting import others, pvt, robust
 from eoscore.fitting.linear import RANK_TOLERANCE, Rows, triangle
 from eoscore.fitting.linearity import Linearity, linearity_of
@@ -17,8 +17,25 @@ from eoscore.fitting.nonlinear import Point
 from eoscore.fitting.offsets import groups_of
 from eoscore.fitting.weights import weights_of
 
+if TYPE_CHECKING:
+    from eoscore.fitting.problem import FitProblem
+
 # The conditions on the critical point are rows this much heavier than a measurement.
 _CONSTRAINT_WEIGHT = 1e4
+
+
+class Linearization(NamedTuple):
+    """Weighted residuals (calculated less measured), and their derivatives in the parameters `names`.
+
+    The rows are the P-V-T points, then each of the data's `measurements`, then any conditions on the
+    critical point; ``kinds`` gives "PVT", the kind or "critical" with the slice of rows of each part.
+    A row is NaN where the equation has no value.
+    """
+
+    residuals: Array
+    jacobian: Array
+    names: tuple[str, ...]
+    kinds: tuple[tuple[str, slice], ...]
 
 
 class Objective:

@@ -12,7 +12,7 @@ from eoscore.errors import RequestError
 from eoscore.fitting.pvt import Foot, Points
 
 if TYPE_CHECKING:
-    from eoscore.fitter import FitProblem
+    from eoscore.fitting.problem import FitProblem
 
 
 class Offset(NamedTuple):

@@ -15,7 +15,7 @@ from eoscore.fitting.options import starts
 from eoscore.model import Parameter, overrides
 
 if TYPE_CHECKING:
-    from eoscore.fitter import FitProblem
+    from eoscore.fitting.problem import FitProblem
     from eoscore.fitting.pvt import Points
 
 _TOKEN = re.compile(r"(\{P\}|\{rho\}|\bK\b|[()/])(?:(?:\^|\*\*)(\(-?\d+(?:\.\d+)?\)|-?\d+(?:\.\d+)?))?")

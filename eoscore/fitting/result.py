@@ -20,9 +20,9 @@ from eoscore.fitting.offsets import Offset
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from eoscore.fitter import FitProblem
     from eoscore.fitting.bootstrap import Bootstrap
     from eoscore.fitting.executors import Progress
+    from eoscore.fitting.problem import FitProblem
     from eoscore.fitting.validation import CrossValidation
 
 
@@ -143,11 +143,9 @@ class Fit:
             right for a bootstrap. False repeats everything, any choice of terms included, as
             cross-validation needs.
         """
-        from eoscore.fitting.api import run
-
         data, origin = as_dataset(data), self._working.origin or self.problem
         if not (warm and self._working.least_squares):
-            return run(attrs.evolve(origin, data=data))
+            return attrs.evolve(origin, data=data)._run()
         fit = attrs.evolve(self.problem, data=data, branch=self.eos.branch).solve(self.eos.parameters)
         return attrs.evolve(fit, working=fit._working._replace(origin=origin))
 
@@ -204,11 +202,13 @@ class Fit:
         )
 
     def __str__(self) -> str:
-        from eoscore.fitting.text import plain, report
+        from eoscore._text import plain
+        from eoscore.fitting.text import report
 
         return plain(report(self))
 
     def _repr_html_(self) -> str:
-        from eoscore.fitting.text import html, report
+        from eoscore._text import html
+        from eoscore.fitting.text import report
 
         return html(report(self))

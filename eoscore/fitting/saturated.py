@@ -17,7 +17,7 @@ from eoscore.model import overrides
 from eoscore.thermo.quadrature import gauss_legendre
 
 if TYPE_CHECKING:
-    from eoscore.fitter import FitProblem
+    from eoscore.fitting.problem import FitProblem
 
 _MOST_ISOTHERMS = 20
 

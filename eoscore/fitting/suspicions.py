@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from eoscore.fitting import others, outliers
 from eoscore.fitting.objective import Objective
-from eoscore.fitting.result import Fit
 from eoscore.fitting.weights import rows_of
 from eoscore.model import overrides
 from eoscore.thermo.dome import critical_of
+
+if TYPE_CHECKING:
+    from eoscore.fitting.result import Fit
 
 _IMPLAUSIBLE = 1e-4
 # Relative deviations below this are those of computed data, and have no statistics.

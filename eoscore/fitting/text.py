@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
-from html import escape
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eoscore._text import Block, Table, Verbatim, shown
 from eoscore.fitting import outliers
-from eoscore.fitting.deviations import Deviations, json_number
+from eoscore.fitting.deviations import deviation_table, json_number
 
 if TYPE_CHECKING:
     from eoscore.fitting.result import Fit
@@ -22,84 +21,6 @@ _WEIGHTING = {
     "density": "relative deviations in density",
     "Z": "deviations in Z",
 }
-
-
-class Table(NamedTuple):
-    """``align`` has "<" or ">" for each column."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    align: str
-
-
-class Verbatim(NamedTuple):
-    """Text that has its own layout."""
-
-    text: str
-
-
-Block = str | Table | Verbatim
-
-
-def _printable(text: str) -> str:
-    """Labels come from files, and must not carry control codes to a terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def plain(blocks: Sequence[Block]) -> str:
-    paragraphs = []
-    for block in blocks:
-        if isinstance(block, str):
-            paragraphs.append(_printable(block))
-            continue
-        if isinstance(block, Verbatim):
-            paragraphs.append("\n" + "\n".join(map(_printable, block.text.splitlines())))
-            continue
-        rows = [[_printable(cell) for cell in row] for row in (block.header, *block.rows)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        forms = [f"{side}{width}" for side, width in zip(block.align, widths, strict=True)]
-        paragraphs.append(
-            "\n" + "\n".join("  ".join(map(format, row, forms)).rstrip() for row in rows) + "\n"
-        )
-    return "\n".join(paragraphs).replace("\n\n\n", "\n\n").strip("\n")
-
-
-def html(blocks: Sequence[Block]) -> str:
-    def line(tag: str, cells: Sequence[str], align: str) -> str:
-        sides = ["left" if side == "<" else "right" for side in align]
-        pairs = zip(cells, sides, strict=True)
-        return "".join(f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>' for cell, side in pairs)
-
-    parts = []
-    for block in blocks:
-        if isinstance(block, str):
-            parts.append(f"<p>{escape(block)}</p>")
-        elif isinstance(block, Verbatim):
-            parts.append(f"<pre>{escape(block.text)}</pre>")
-        else:
-            rows = [
-                line("th", block.header, block.align),
-                *(line("td", row, block.align) for row in block.rows),
-            ]
-            parts.append(f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>")
-    return f"<div>{''.join(parts)}</div>"
-
-
-def _shown(value: float | None, form: str) -> str:
-    return "-" if value is None or math.isnan(value) else format(value, form)
-
-
-def deviation_table(deviations: Deviations) -> Table:
-    sources = deviations.by_source
-    groups = [("all", deviations), *(sources.items() if len(sources) > 1 else ())]
-    summaries = [(label or "(unnamed)", part.summary()) for label, part in groups]
-    rows = []
-    for kind in deviations.kinds:
-        for label, found in ((label, summary[kind]) for label, summary in summaries if kind in summary):
-            means = [_shown(found[name], ".4f") for name in ("aad", "rms", "bias", "max")]
-            note = f"{found['missing']} with no {'root' if kind == 'rho' else 'value'}, left out"
-            rows.append([kind, label, str(found["count"]), *means, note if found["missing"] else ""])
-    return Table(["deviation", "source", "points", "AAD %", "rms %", "bias %", "max %", ""], rows, "<<>>>>><")
 
 
 def _parameters(fit: Fit) -> dict[str, dict[str, Any]]:
@@ -192,7 +113,7 @@ def _statistics(fit: Fit) -> str:
 def report(fit: Fit) -> list[Block]:
     eos, fluid = fit.eos, f" of {fit.eos.fluid}" if fit.eos.fluid else ""
     rows = [
-        [name, f"{row['value']:.10g}", "fixed" if row["fixed"] else _shown(row["stderr"], ".3g"), row["unit"]]
+        [name, f"{row['value']:.10g}", "fixed" if row["fixed"] else shown(row["stderr"], ".3g"), row["unit"]]
         for name, row in _parameters(fit).items()
     ]
     blocks: list[Block] = [
@@ -206,15 +127,13 @@ def report(fit: Fit) -> list[Block]:
     if fit.offsets:
         variable = fit.problem.options.offset_in
         factor, unit = (1, "K") if variable == "T" else (100, "%")
-        rows = [
-            [label, *(_shown(factor * v, ".3g") for v in offset)] for label, offset in fit.offsets.items()
-        ]
+        rows = [[label, *(shown(factor * v, ".3g") for v in offset)] for label, offset in fit.offsets.items()]
         header = [f"offset in {variable}", f"value {unit}", f"std. error {unit}", f"stated {unit}"]
         blocks.append(Table(header, rows, "<>>>"))
     blocks.append(deviation_table(fit.deviations))
     rows = [
         [str(point["row"]), f"{point['T']:.6g}", f"{point['P'] / 1e6:.6g}", f"{point['rho'] / 1e3:.6g}",
-         _shown(point["P_deviation"], ".4f"), _shown(point["rho_deviation"], ".4f"), point["source"],
+         shown(point["P_deviation"], ".4f"), shown(point["rho_deviation"], ".4f"), point["source"],
          "outlier" if point["outlier"] else ""]
         for point in _worst(fit)
     ]  # fmt: skip

@@ -11,22 +11,21 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from eoscore._text import Block, Table, html, plain
 from eoscore._types import Array, FrozenMap
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
 from eoscore.errors import FitError, FitWarning, RequestError, warn
-from eoscore.fitter import FitProblem
 from eoscore.fitting import quiet
-from eoscore.fitting.api import run
 from eoscore.fitting.deviations import Deviations, Statistics, json_number
 from eoscore.fitting.executors import Job, Progress, reason_of, whole_number
 from eoscore.fitting.grouping import grouping_of, kinds_of, parts_of, split_runs_note, taken
-from eoscore.fitting.text import Block, Table, html, plain
 from eoscore.fitting.weights import weights_of
 from eoscore.thermo.density import solve_density
 from eoscore.thermo.tally import Tally
 
 if TYPE_CHECKING:
+    from eoscore.fitting.problem import FitProblem
     from eoscore.fitting.result import Fit
 
 #: In percent: what a point with no answer counts as, and so the most that any point does.
@@ -52,7 +51,7 @@ def _fold(origin: FitProblem, held_out: np.ndarray) -> Prediction | str:
     kept, unseen = (taken(origin.data, np.flatnonzero(mask)) for mask in (~held_out, held_out))
     with quiet.resampling():
         try:
-            return predicted(run(attrs.evolve(origin, data=kept)).eos, unseen)
+            return predicted(attrs.evolve(origin, data=kept)._run().eos, unseen)
         except Exception as error:
             return reason_of(error)
 

@@ -12,7 +12,7 @@ from eoscore.errors import DataError, RequestError, suggest
 from eoscore.fitting.pvt import Points
 
 if TYPE_CHECKING:
-    from eoscore.fitter import FitProblem
+    from eoscore.fitting.problem import FitProblem
 
 #: The relative uncertainty assumed for data that state none, beside data that do.
 NOMINAL = 1e-3

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import eoscore
+from eoscore.data.inspection import inspect
 from eoscore.data.options import NAMES
-from eoscore.data.reading import inspect
 from eoscore.tables import quantity, read_table
 
 TABLES = [

@@ -10,6 +10,7 @@ import pytest
 import eoscore
 from eoscore import DataError, DataWarning, RequestError
 from eoscore.data import reading
+from eoscore.data.inspection import inspect
 from eoscore.registry import Registry
 from eoscore.tables import Reader, Table, read_table
 
@@ -253,12 +254,12 @@ def test_inspect_describes_even_a_file_that_needs_an_option():
     text = (
         "x1,t (°C),p/bar,rho/(mol/L),note\n0.2,20,1,0.041,a\n#0.2,25,1,0.04\n0.4,30,2,0.08,b\n0.4,40,,0.08,\n"
     )
-    found = json.loads(json.dumps(reading.inspect(io.StringIO(text)), allow_nan=False))
+    found = json.loads(json.dumps(inspect(io.StringIO(text)), allow_nan=False))
     (table,) = found["tables"]
     assert found["dataset"] is None and "composition=" in found["problem"]
     assert [column["quantity"] for column in table["columns"]] == ["composition", "T", "P", "rho", None]
     assert [table["columns"][1][key] for key in ("unit", "min", "max")] == ["°C", 20, 40]
     assert [(each["value"], each["rows"]) for each in table["compositions"]] == [("0.4", 2), ("0.2", 1)]
-    found = reading.inspect(io.StringIO(text), composition=0.4)
+    found = inspect(io.StringIO(text), composition=0.4)
     assert [each["row"] for each in found["tables"][0]["left_out"]] == [3, 5]
     assert found["dataset"]["properties"][0]["ranges"]["P"] == {"min": 2e5, "max": 2e5, "unit": "Pa"}

@@ -27,7 +27,7 @@ RESULTS = {
     "eoscore.fitting.linear": ("Solution",),
     "eoscore.fitting.offsets": ("Offset",),
     "eoscore.fitting.outliers": ("Outlier",),
-    "eoscore.fitter": ("Linearization",),
+    "eoscore.fitting.objective": ("Linearization",),
 }
 BUILT_BY_US = ("Fit", "FitProblem", "Table")
 

@@ -15,6 +15,7 @@ from eoscore import FitError, RequestError
 from eoscore.numerics import linear_least_squares
 from eoscore_goodwin import _curves
 from eoscore_goodwin._curves import Array, Constants
+from eoscore_goodwin._parameters import BOUNDARY_NAMES
 from eoscore_goodwin._saturation_data import (
     Points,
     Saturation,
@@ -23,7 +24,6 @@ from eoscore_goodwin._saturation_data import (
     listed_critical_point,
     missing_kinds,
 )
-from eoscore_goodwin.model import BOUNDARY_NAMES
 
 if TYPE_CHECKING:
     from eoscore import FitProblem

@@ -12,8 +12,8 @@ from eoscore import Covariance, DataError, Fit, FitError, FitProblem, Fitter, Re
 from eoscore.numerics import linear_least_squares
 from eoscore_goodwin import _curves
 from eoscore_goodwin._boundary_fit import Boundary, assigned, fit_boundary
+from eoscore_goodwin._parameters import BOUNDARY_NAMES
 from eoscore_goodwin._saturation_data import KINDS, Saturation, gather, missing_kinds
-from eoscore_goodwin.model import BOUNDARY_NAMES
 
 __all__ = ["GoodwinFitter", "Trial"]
 

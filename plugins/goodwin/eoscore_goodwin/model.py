@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,32 +11,12 @@ import numpy as np
 from eoscore import Model, Parameter, RequestError, Units
 from eoscore_goodwin import _caloric, _curves
 from eoscore_goodwin._curves import Array
+from eoscore_goodwin._parameters import BOUNDARY, POSITIVE
 
 if TYPE_CHECKING:
     from eoscore import EOS, FitProblem
 
 __all__ = ["Goodwin"]
-
-_POSITIVE = (0.0, math.inf)
-_BOUNDARY = (
-    Parameter("Tt", "K", fixed=True, bounds=_POSITIVE),
-    Parameter("Pt", "{P}", fixed=True, bounds=_POSITIVE),
-    Parameter("rho_t", "{rho}", fixed=True, bounds=_POSITIVE),
-    Parameter("rho_tv", "{rho}", fixed=True, bounds=_POSITIVE),
-    Parameter("Tc", "K", fixed=True, bounds=_POSITIVE),
-    Parameter("rho_c", "{rho}", fixed=True, bounds=_POSITIVE),
-    *(
-        Parameter(name, fixed=True)
-        for name in (
-            *_curves.PRESSURE_TERMS,
-            *("dliq_epsilon", *_curves.LIQUID_DENSITY_TERMS),
-            *("dvap_epsilon", *_curves.VAPOR_DENSITY_TERMS),
-            *("gamma", *_curves.LIQUID_TERMS),
-            *("s", *_curves.VAPOR_TERMS),
-        )
-    ),
-)
-BOUNDARY_NAMES = tuple(parameter.name for parameter in _BOUNDARY)
 
 # Methane's alpha and delta, from Tables 2, 4 and 5.
 _SHAPES = {1: (2.0, 1 / 2), 2: (1 / 2, 2 / 3), 3: (1 / 2, 1 / 3)}
@@ -99,12 +78,12 @@ class Goodwin(Model):
         return (
             *map(Parameter, (*(("B0", "B1", "B2") if full else ("B0", "B2")), *C[self.c_form])),
             *([] if self.c_form == "no-root" else [Parameter("C0", start=1.9, fixed=True)]),
-            Parameter("b", start=1.0 if full else 1 / 8, fixed=True, bounds=_POSITIVE),
-            Parameter("alpha", start=alpha, fixed=True, bounds=_POSITIVE),
+            Parameter("b", start=1.0 if full else 1 / 8, fixed=True, bounds=POSITIVE),
+            Parameter("alpha", start=alpha, fixed=True, bounds=POSITIVE),
             Parameter("delta", start=delta, fixed=True, bounds=(0.0, 1.0)),
             *([Parameter("epsilon", start=1.5, fixed=True, bounds=(1.0, 2.0))] if self.psi == 2 else []),
-            *([] if full else [Parameter("Pc", "{P}", fixed=True, bounds=_POSITIVE)]),
-            *_BOUNDARY,
+            *([] if full else [Parameter("Pc", "{P}", fixed=True, bounds=POSITIVE)]),
+            *BOUNDARY,
         )
 
     @property

@@ -1,6 +1,9 @@
 """Decides whether the data can determine sigma and epsilon besides the cutoff."""
 
+from __future__ import annotations
+
 import warnings
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -9,7 +12,9 @@ from eoscore import FitProblem, FitWarning
 from eoscore.numerics import linear_least_squares
 from eoscore_perturbation._series import design, model_of, pressure_error_and_scale
 from eoscore_perturbation._start import sampled
-from eoscore_perturbation.model import Perturbation
+
+if TYPE_CHECKING:
+    from eoscore_perturbation.model import Perturbation
 
 # On one phase alone, the cutoff can make up for almost any change in sigma or epsilon, and a fit wanders.
 # They are held unless a change of 10 % leaves at least this rms relative trace in the data.

@@ -1,21 +1,25 @@
 """The cutoff's polynomial as a linear problem, shared by Provine's method and the search for a start."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from eoscore import EOS, Dataset, FitProblem
 from eoscore_perturbation._types import Array
 from eoscore_perturbation.cutoff import Cutoffs
-from eoscore_perturbation.model import Perturbation
+
+if TYPE_CHECKING:
+    from eoscore_perturbation.model import Perturbation
 
 #: Targets for `chosen` that lie beyond every root.
 LOWEST, HIGHEST = 0.0, 3.0
 
 
 def model_of(problem: FitProblem) -> Perturbation:
-    assert isinstance(problem.model, Perturbation)
-    return problem.model
+    return cast("Perturbation", problem.model)
 
 
 def design(problem: FitProblem, held: Mapping[str, float]) -> tuple[list[str], Array, Array]:

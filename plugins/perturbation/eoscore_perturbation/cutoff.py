@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import attrs
 import numpy as np
@@ -12,7 +12,9 @@ from eoscore.numerics import newton
 from eoscore_perturbation import _checks, _shell
 from eoscore_perturbation._theory import DENSEST_PACKING, Theory
 from eoscore_perturbation._types import Array
-from eoscore_perturbation.model import Perturbation
+
+if TYPE_CHECKING:
+    from eoscore_perturbation.model import Perturbation
 
 __all__ = ["Cutoffs", "cutoffs"]
 
@@ -141,12 +143,13 @@ def cutoffs(
     within
         The limits of the search, between 0.5 and 2.
     """
-    if not (isinstance(eos, EOS) and isinstance(eos.model, Perturbation)):
+    if not (isinstance(eos, EOS) and isinstance(getattr(eos.model, "_theory", None), Theory)):
         raise RequestError(f'cutoffs takes an EOS of the model "perturbation" first, not {eos!r}.')
     if not isinstance(data, Dataset):
         raise RequestError(f"cutoffs takes a Dataset, as eoscore.read gives, not {type(data).__name__}.")
     changes: dict[str, Any] = {"hard_sphere": hard_sphere, "order": order}
-    model = attrs.evolve(eos.model, **{name: value for name, value in changes.items() if value is not None})
+    given = {name: value for name, value in changes.items() if value is not None}
+    model = attrs.evolve(cast("Perturbation", eos.model), **given)
     if _checks.whole("equation", equation, 48, 49) == 49 and model.order != 2:
         raise RequestError(f"Equation 49 is of order 2, not {model.order}. Give order=2.")
     low, high = _checks.cutoff_range(within)

@@ -31,7 +31,8 @@ def _series() -> list[tuple[int, int]]:
 
 
 def _unit(m: int, n: int) -> str:
-    factors = [base + f"^{power}" * (power > 1) for base, power in (("{rho}", m), ("K", n)) if power]
+    powers = {base: power for base, power in (("{rho}", m), ("K", n)) if power}
+    factors = [f"{base}^{power}" if power > 1 else base for base, power in powers.items()]
     return ("", "1/{}", "1/({})")[len(factors)].format(" ".join(factors))
 
 
@@ -105,6 +106,10 @@ class Perturbation(Model):
             *(Parameter(name, _unit(*powers)) for name, powers in self.powers.items()),
         )
 
+    @property
+    def _theory(self) -> Theory:
+        return Theory(self.hard_sphere, self.order, self.max_packing)
+
     def _cutoff(self, T: Any, rho: Any, p: Any) -> Any:
         by_density: dict[int, list[Any]] = {}
         for name, (m, _) in sorted(self.powers.items(), reverse=True):
@@ -119,7 +124,7 @@ class Perturbation(Model):
         # c(rho, T) goes into the pressure form. Putting it into the Helmholtz energy is another equation.
         c = self._cutoff(T, rho, p)
         eta = self._packing(p.sigma, rho * p.density_scale) * c**3
-        return Theory(self.hard_sphere, self.order, self.max_packing).Z(eta, c, p.epsilon / T)
+        return self._theory.Z(eta, c, p.epsilon / T)
 
     def doubts(self, eos: EOS, name: str, T: Array, rho: Array) -> tuple[Any, str] | None:
         """Derived properties beyond the limits that a set keeps in its notes."""

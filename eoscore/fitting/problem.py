@@ -1,0 +1,190 @@
+"""The problem that a fitter is given, and the two ways to finish it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import attrs
+
+from eoscore._types import FrozenMap
+from eoscore.data.dataset import Dataset
+from eoscore.eos import EOS
+from eoscore.errors import DataError, FitError
+from eoscore.fitter import Fitter
+from eoscore.fitting import parameters as resolution
+from eoscore.fitting.default import DefaultFitter, solve
+from eoscore.fitting.finish import adopt
+from eoscore.fitting.objective import Linearization, linearize
+from eoscore.fitting.options import Options
+from eoscore.fitting.result import Fit
+from eoscore.metadata import Covariance, Units
+from eoscore.model import Model
+
+
+@attrs.frozen(eq=False, repr=False)
+class FitProblem:
+    """What `eoscore.fit` hands to a `Fitter`, and to a model's `prepare` and `start`.
+
+    Data are in SI; values of parameters are in `units`.
+
+    Attributes
+    ----------
+    model, data
+        What to fit, and to what.
+    free
+        The names of the parameters to find, in the model's order.
+    fixed
+        The value of each other parameter.
+    start, tries
+        For the free parameters that have them: a starting value, and all the values worth trying.
+    bounds
+        (low, high) for each free parameter.
+    """
+
+    model: Model
+    data: Dataset
+    options: Options
+    fitter: Fitter
+    free: tuple[str, ...] = ()
+    fixed: Mapping[str, float] = FrozenMap()
+    tries: Mapping[str, tuple[float, ...]] = FrozenMap()
+    bounds: Mapping[str, tuple[float, float]] = FrozenMap()
+    # A warm refit keeps the first fit's branch, which costs more to settle than the fit does.
+    _branch: str | None = None
+
+    def __repr__(self) -> str:
+        return f"<FitProblem: {len(self.free)} free parameters of {self.model.name}; {self.data!r}>"
+
+    @property
+    def start(self) -> dict[str, float]:
+        return {name: values[0] for name, values in self.tries.items()}
+
+    @property
+    def objective(self) -> str:
+        """One of "default", "pressure", "density" and "Z"."""
+        return self.options.objective
+
+    @property
+    def units(self) -> Units:
+        """The units of the parameters."""
+        return self.options.units or self.model.units
+
+    @property
+    def R(self) -> float:
+        """The gas constant, J/(mol K)."""
+        return self.options.R
+
+    @property
+    def molar_mass(self) -> float | None:
+        """kg/mol, where the user, the fluid's name or the data give it."""
+        return self.options.molar_mass
+
+    @property
+    def fluid(self) -> str:
+        """The fluid's name, or ""."""
+        return self.options.fluid
+
+    def eos(self, values: Mapping[str, float] = FrozenMap()) -> EOS:
+        """The equation with these values. Other parameters are at their fixed or starting values, or 0."""
+        return EOS(
+            self.model,
+            dict.fromkeys(self.free, 0.0) | self.start | {**self.fixed, **values},
+            units=self.units,
+            R=self.R,
+            molar_mass=self.molar_mass,
+            ideal_gas=self.options.ideal_gas,
+            fluid=self.fluid,
+        )
+
+    def replace(
+        self, *, model: Model | None = None, data: Dataset | None = None, **options: Any
+    ) -> FitProblem:
+        """The same problem with another model, other data, or other options of `eoscore.fit`.
+
+        What the user said of a parameter that the new model lacks is dropped.
+        """
+        changed = self.options if model is None else self.options.restricted_to(model)
+        return resolution.resolved(
+            FitProblem(
+                self.model if model is None else model,
+                self.data if data is None else data,
+                changed.replace(**options),
+                self.fitter,
+            )
+        )
+
+    def linearize(
+        self, eos: EOS, names: Sequence[str] | None = None, *, adjust: bool = True
+    ) -> Linearization:
+        """The weighted residuals of all the data at ``eos``, and their Jacobian. Offsets count as zero.
+
+        Parameters
+        ----------
+        eos
+            Any equation; it need not have this problem's model.
+        names
+            The parameters to differentiate in; by default all that are not fixed.
+        adjust
+            False takes each P-V-T residual at the measured T and density, with only its weight from the
+            slopes of ``eos``. That suits an equation that is still far from the data.
+        """
+        chosen = [name for name in eos.parameters if name not in self.fixed] if names is None else names
+        return linearize(self, eos, tuple(chosen), adjust)
+
+    def solve(
+        self, start: Mapping[str, float] | None = None, *, details: Any = None, warnings: Iterable[str] = ()
+    ) -> Fit:
+        """Finish by the default fitter's least squares, which honors every option.
+
+        With a ``start`` for every free parameter, it iterates from there and skips the search for one.
+        ``details`` and ``warnings`` are as in `result`.
+        """
+        settings = self.fitter if isinstance(self.fitter, DefaultFitter) else DefaultFitter()
+        return solve(self, settings, start or {}, details, tuple(warnings))
+
+    def result(
+        self,
+        parameters: Mapping[str, float],
+        *,
+        covariance: Covariance | Literal["linearized"] | None = "linearized",
+        details: Any = None,
+        warnings: Iterable[str] = (),
+    ) -> Fit:
+        """Finish with values that the fitter found by its own method.
+
+        This sets the equation's range, branch, provenance and notes. Where the method minimises one of
+        the named objectives, call it as ``problem.replace(objective=...).result(...)``.
+
+        Parameters
+        ----------
+        parameters
+            A value for each free parameter.
+        covariance
+            "linearized" is that of least squares in this problem's objective, scaled by the residuals at
+            these values; it raises `RankDeficiencyError` where the data do not determine them. A method
+            that is not least squares should give its own, or None.
+        details
+            Anything that shows the method's work, such as intermediate tables. It becomes `Fit.details`.
+            If it has a ``summary()`` that fits in JSON, the fit's summary holds that, and its report ends
+            with ``str(details)``.
+        warnings
+            Sentences that `eoscore.fit` will give as `FitWarning`.
+        """
+        return adopt(self, parameters, covariance, details, tuple(warnings))
+
+    def _run(self) -> Fit:
+        """Prepare the model and run the fitter, without giving warnings."""
+        if not len(self.data) + sum(map(len, self.data.measurements)):
+            raise DataError(
+                "There are no points to fit. Check the file, and any condition that selects from it."
+            )
+        model = self.model.prepare(self)
+        if not isinstance(model, Model):
+            raise FitError(f"The prepare method of model {self.model.name!r} must return a Model.")
+        result = self.fitter.fit(resolution.resolved(attrs.evolve(self, model=model)))
+        if not isinstance(result, Fit):
+            raise FitError(
+                f"The fitter {self.fitter.name!r} must return problem.result(...) or problem.solve()."
+            )
+        return attrs.evolve(result, working=result._working._replace(origin=self))
