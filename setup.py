@@ -7,7 +7,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
-NATIVE = Path("eoscore/_native")
+NATIVE = Path("eoscore/kernel/_native")
 
 
 class BuildExtensions(build_ext):
@@ -22,12 +22,12 @@ class BuildExtensions(build_ext):
 
 extensions = [
     Extension(
-        f"eoscore._native.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=[NATIVE.as_posix()],
         depends=[header.as_posix() for header in NATIVE.glob("*.h")],
     )
-    for source in sorted(NATIVE.glob("*.pyx"))
+    for source in sorted(Path("eoscore").rglob("*.pyx"))
 ]
 directives = {
     "language_level": 3,

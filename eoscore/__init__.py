@@ -3,15 +3,20 @@
 Everything is SI on a molar basis: K, Pa, mol/m3, kg/mol, J/mol.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
 
+from eoscore._former_homes import FormerHomes
+
 __version__ = "0.1.0"
+
+sys.meta_path.append(FormerHomes())
 
 # Each name is imported on first use, so a program pays only for what it calls.
 _HOMES = {
     "eoscore.data.dataset": ("Dataset", "Measurements"),
-    "eoscore.data.reading": ("read",),
+    "eoscore.reading.read": ("read",),
     "eoscore.eos": ("EOS",),
     "eoscore.errors": (
         "DataError",
@@ -31,21 +36,22 @@ _HOMES = {
         "SingularMatrixError",
         "UnavailableError",
     ),
-    "eoscore.fitter": ("Fitter",),
+    "eoscore.kernel.interfaces.fitter": ("Fitter",),
     "eoscore.fitting.problem": ("FitProblem",),
     "eoscore.fitting.api": ("fit",),
     "eoscore.fitting.compare": ("compare",),
-    "eoscore.fitting.deviations": ("deviations",),
+    "eoscore.fitting.diagnostics.deviations": ("deviations",),
     "eoscore.fitting.result": ("Fit",),
-    "eoscore.hookspecs": ("hookimpl",),
+    "eoscore.kernel.interfaces.hookspecs": ("hookimpl",),
     "eoscore.loading": ("export", "load"),
-    "eoscore.metadata": ("Covariance", "Range", "Units"),
-    "eoscore.model": ("Model", "Parameter"),
-    "eoscore.reducer": ("DataReducer", "Reduction", "reduce"),
-    "eoscore.registry": ("available", "register"),
-    "eoscore.thermo.batches": ("set_threads",),
-    "eoscore.thermo.fluids": ("fluid",),
-    "eoscore.thermo.ideal_gas": ("IdealGas",),
+    "eoscore.kernel.interfaces.metadata": ("Covariance", "Range", "Units"),
+    "eoscore.kernel.interfaces.model": ("Model", "Parameter"),
+    "eoscore.kernel.interfaces.reducer": ("DataReducer", "Reduction"),
+    "eoscore.reducing": ("reduce",),
+    "eoscore.kernel.registry": ("available", "register"),
+    "eoscore._support.batches": ("set_threads",),
+    "eoscore.substances.fluids": ("fluid",),
+    "eoscore.substances.ideal_gas": ("IdealGas",),
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

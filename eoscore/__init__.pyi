@@ -1,7 +1,7 @@
 # The names that __init__.py imports lazily, for type checkers and editors.
+from eoscore._support.batches import set_threads as set_threads
 from eoscore.data.dataset import Dataset as Dataset
 from eoscore.data.dataset import Measurements as Measurements
-from eoscore.data.reading import read as read
 from eoscore.eos import EOS as EOS
 from eoscore.errors import DataError as DataError
 from eoscore.errors import DataWarning as DataWarning
@@ -19,27 +19,27 @@ from eoscore.errors import RankDeficiencyError as RankDeficiencyError
 from eoscore.errors import RequestError as RequestError
 from eoscore.errors import SingularMatrixError as SingularMatrixError
 from eoscore.errors import UnavailableError as UnavailableError
-from eoscore.fitter import Fitter as Fitter
 from eoscore.fitting.api import fit as fit
 from eoscore.fitting.compare import compare as compare
-from eoscore.fitting.deviations import deviations as deviations
+from eoscore.fitting.diagnostics.deviations import deviations as deviations
 from eoscore.fitting.problem import FitProblem as FitProblem
 from eoscore.fitting.result import Fit as Fit
-from eoscore.hookspecs import hookimpl as hookimpl
+from eoscore.kernel.interfaces.fitter import Fitter as Fitter
+from eoscore.kernel.interfaces.hookspecs import hookimpl as hookimpl
+from eoscore.kernel.interfaces.metadata import Covariance as Covariance
+from eoscore.kernel.interfaces.metadata import Range as Range
+from eoscore.kernel.interfaces.metadata import Units as Units
+from eoscore.kernel.interfaces.model import Model as Model
+from eoscore.kernel.interfaces.model import Parameter as Parameter
+from eoscore.kernel.interfaces.reducer import DataReducer as DataReducer
+from eoscore.kernel.interfaces.reducer import Reduction as Reduction
+from eoscore.kernel.registry import available as available
+from eoscore.kernel.registry import register as register
 from eoscore.loading import export as export
 from eoscore.loading import load as load
-from eoscore.metadata import Covariance as Covariance
-from eoscore.metadata import Range as Range
-from eoscore.metadata import Units as Units
-from eoscore.model import Model as Model
-from eoscore.model import Parameter as Parameter
-from eoscore.reducer import DataReducer as DataReducer
-from eoscore.reducer import Reduction as Reduction
-from eoscore.reducer import reduce as reduce
-from eoscore.registry import available as available
-from eoscore.registry import register as register
-from eoscore.thermo.batches import set_threads as set_threads
-from eoscore.thermo.fluids import fluid as fluid
-from eoscore.thermo.ideal_gas import IdealGas as IdealGas
+from eoscore.reading.read import read as read
+from eoscore.reducing import reduce as reduce
+from eoscore.substances.fluids import fluid as fluid
+from eoscore.substances.ideal_gas import IdealGas as IdealGas
 
 __version__: str

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import attrs
 from numpy.typing import ArrayLike
 
-from eoscore._types import Array, FrozenMap, Values
+from eoscore._support.types import Array, FrozenMap, Values
 from eoscore.errors import RequestError, suggest
-from eoscore.metadata import GAS_CONSTANT, Covariance, Range, Units, check_gas_constant
-from eoscore.model import Model
-from eoscore.thermo import density, equilibrium, pressure
+from eoscore.kernel.interfaces.metadata import GAS_CONSTANT, Covariance, Range, Units, check_gas_constant
+from eoscore.kernel.interfaces.model import Model
 from eoscore.thermo.equation import Equation
+from eoscore.thermo.pure import density, pressure, saturation
 
 if TYPE_CHECKING:
-    from eoscore.thermo.ideal_gas import IdealGas
-    from eoscore.thermo.state import State
+    from eoscore.substances.ideal_gas import IdealGas
+    from eoscore.thermo.states.state import State
 
 _NUMBER = (float, int)
 _HEAVIEST = 2.0  # kg/mol; any fluid's molar mass in g/mol is more
@@ -107,7 +107,7 @@ class EOS:
         if self.covariance is not None:
             kinds["covariance"] = Covariance
         if self.ideal_gas is not None:
-            from eoscore.thermo.ideal_gas import IdealGas
+            from eoscore.substances.ideal_gas import IdealGas
 
             kinds["ideal_gas"] = IdealGas
         for name, kind in kinds.items():
@@ -181,21 +181,21 @@ class EOS:
         phase: str = "stable",
     ) -> State:
         """All properties from (T, P), (T, rho), (P, h) or (P, s)."""
-        from eoscore.thermo.flash import flash
+        from eoscore.thermo.states.flash import flash
 
         return flash(self, T=T, P=P, rho=rho, h=h, s=s, phase=phase)
 
-    def saturation(self, *, T: ArrayLike | None = None, P: ArrayLike | None = None) -> equilibrium.Saturation:
+    def saturation(self, *, T: ArrayLike | None = None, P: ArrayLike | None = None) -> saturation.Saturation:
         """The coexisting liquid and vapour at a temperature or a pressure."""
-        return equilibrium.saturation(self._equation, T, P)
+        return saturation.saturation(self._equation, T, P)
 
-    def spinodal(self, T: ArrayLike) -> equilibrium.Spinodal:
+    def spinodal(self, T: ArrayLike) -> saturation.Spinodal:
         """The limits of the metastable liquid and vapour, where dP/drho reaches zero."""
-        return equilibrium.spinodal(self._equation, T)
+        return saturation.spinodal(self._equation, T)
 
-    def critical_point(self) -> equilibrium.CriticalPoint:
+    def critical_point(self) -> saturation.CriticalPoint:
         """The equation's own vapour-liquid critical point."""
-        return equilibrium.critical_point(self._equation)
+        return saturation.critical_point(self._equation)
 
     def virial(self, T: ArrayLike, n: int = 2) -> Values:
         """The n-th virial coefficient, (m3/mol)^(n-1), as the exact limit at zero density."""
@@ -206,7 +206,7 @@ class EOS:
 
         It leaves out any error in the form of the model.
         """
-        from eoscore.thermo.uncertainty import uncertainty
+        from eoscore.uncertainty.propagation import uncertainty
 
         return uncertainty(self, name, **state)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from eoscore.eos import EOS
 from eoscore.errors import EoscoreError, FitWarning, ModelFileError, PluginError, RequestError, warn
-from eoscore.registry import registry
+from eoscore.kernel.registry import registry
 
 # Two letters or more before the colon, so that a Windows drive is no prefix.
 _SET_NAME = re.compile(r"[\w-]{2,}:[^\\/]*")
@@ -85,7 +85,7 @@ def export(eos: EOS, path: str | os.PathLike[str], *, format: str, **options: An
     """
     import inspect
 
-    from eoscore._atomic import write_atomically
+    from eoscore._support.atomic import write_atomically
 
     if not isinstance(eos, EOS):
         raise RequestError(f"export needs an EOS, such as fit.eos, not {type(eos).__name__}.")

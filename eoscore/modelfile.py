@@ -11,13 +11,13 @@ import attrs
 import numpy as np
 
 from eoscore import __version__
-from eoscore._atomic import write_atomically
-from eoscore._json import plain
+from eoscore._support.atomic import write_atomically
+from eoscore._support.json import plain
 from eoscore.errors import DataWarning, ModelFileError, PluginError, RequestError, warn
-from eoscore.metadata import Covariance, Range, Units
-from eoscore.model import Model
-from eoscore.registry import registry
-from eoscore.thermo.ideal_gas import IdealGas
+from eoscore.kernel.interfaces.metadata import Covariance, Range, Units
+from eoscore.kernel.interfaces.model import Model
+from eoscore.kernel.registry import registry
+from eoscore.substances.ideal_gas import IdealGas
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS

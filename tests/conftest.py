@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+import eoscore
+
 # Models must be importable by name to survive pickling into another process.
 sys.path.insert(0, str(Path(__file__).parent / "support"))
 
@@ -38,3 +40,18 @@ def selby_teqp():
     teqp = pytest.importorskip("teqp")
     fluids = json.loads(selby_models.COOLPROP_FILE.read_text())
     return teqp.make_model({"kind": "multifluid", "model": {"components": fluids}})
+
+
+@pytest.fixture(scope="session")
+def co2(selby):
+    return selby.replace(ideal_gas=eoscore.fluid("CO2").ideal_gas)
+
+
+@pytest.fixture(scope="session")
+def co2_by_quadrature(selby_by_quadrature, co2):
+    return selby_by_quadrature.replace(ideal_gas=co2.ideal_gas)
+
+
+@pytest.fixture(scope="session", params=["co2", "co2_by_quadrature"])
+def either(request):
+    return request.getfixturevalue(request.param)

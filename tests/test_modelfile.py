@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import eoscore
-from eoscore.registry import Registry
+from eoscore.kernel.registry import Registry
 
 
 @attrs.frozen

@@ -31,5 +31,5 @@ if __name__ == "__main__":
         print(f"\n{plugin.name}, alone with the kernel", flush=True)
         install(plugin)
         python("eoscore", "list")
-        python("pytest", "-q", "-m", "not slow", plugin)
+        python("pytest", "-q", "-m", "not slow and not long", plugin)
         remove(plugin)

@@ -12,7 +12,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 SANITIZERS = "-fsanitize=address,undefined -fno-sanitize-recover=all"
-TESTS = ("tests/native", "tests/formula", "tests/thermo", "tests/properties", "tests/fitting", "tests/data")
+FOLDERS = ("kernel/native", "kernel/formula", "numerics", "thermo", "uncertainty", "reading")
+TESTS = (*(f"tests/{folder}" for folder in FOLDERS), "tests/fitting", "--ignore=tests/fitting/resampling")
 
 
 def library(name: str) -> str:
@@ -47,6 +48,6 @@ command = [
     "pytest",
     "-q",
     "--capture=sys",
-    *(sys.argv[1:] or ("-m", "not slow", *TESTS)),
+    *(sys.argv[1:] or ("-m", "not slow and not long", *TESTS)),
 ]
 sys.exit(subprocess.call(command, env=os.environ | runtime, cwd=ROOT))

@@ -1,6 +1,6 @@
 """The ``eoscore`` command.
 
-Each subcommand is a line in `COMMANDS` and a module here, imported only when it is used. The module has
+Each subcommand is a line in `COMMANDS` and a module in `commands`, imported only when it is used. It has
 ``add_arguments(parser)`` and ``run(arguments, console)``, which may return an exit status.
 """
 
@@ -64,7 +64,7 @@ def _dispatch(words: Sequence[str], console: Console) -> int:
         return 0
     if name not in COMMANDS:
         raise UsageError(f"There is no command {name!r}. {suggest(name, COMMANDS)}")
-    command = import_module(f"eoscore.cli.{name.replace('-', '_')}")
+    command = import_module(f"eoscore.cli.commands.{name.replace('-', '_')}")
     parser = Parser(name, COMMANDS[name], rest)
     console.flags = parser.flags
     command.add_arguments(parser)

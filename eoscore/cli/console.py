@@ -9,7 +9,7 @@ from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any, TextIO
 
-from eoscore._json import plain
+from eoscore._support.json import plain
 from eoscore.cli.messages import printable, translate
 from eoscore.errors import EoscoreError, EoscoreWarning
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eoscore._atomic import write_atomically
+from eoscore._support.atomic import write_atomically
 from eoscore.cli.console import Console, table
-from eoscore.cli.files import suffix_of
+from eoscore.cli.outputs import suffix_of
 from eoscore.cli.parser import UsageError
 from eoscore.data import units
 from eoscore.errors import EoscoreError, RequestError, suggest

@@ -1,1 +1,1 @@
-"""Datasets, units, table readers and model files."""
+"""Measurements in memory."""

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NoReturn, cast
 import numpy as np
 
 from eoscore.data import units
+from eoscore.data.arrays import LABELS
 from eoscore.data.kinds import PVT, SI_UNITS
-from eoscore.data.points import LABELS
 from eoscore.errors import RequestError, suggest
-from eoscore.metadata import GAS_CONSTANT
+from eoscore.kernel.interfaces.metadata import GAS_CONSTANT
 
 if TYPE_CHECKING:
     from eoscore.data.dataset import Dataset, Measurements

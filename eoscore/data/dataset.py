@@ -11,12 +11,12 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eoscore._types import Array
-from eoscore.data import points
+from eoscore._support.types import Array
+from eoscore.data import arrays
+from eoscore.data.arrays import Labels, Rows
 from eoscore.data.kinds import AT_A_STATE, KINDS
-from eoscore.data.names import identity
-from eoscore.data.points import Labels, Rows
 from eoscore.errors import DataError, RequestError, suggest
+from eoscore.substances.names import identity
 
 # Tables of molar masses differ by this much, through rounding and revised atomic weights.
 MOLAR_MASS_TOLERANCE = 1e-3
@@ -31,10 +31,10 @@ class _Points:
     # With __getitem__ alone, Python and NumPy would walk through a million one-point datasets.
     __iter__: ClassVar[None] = None
 
-    def _fields(self, names: Iterable[str]) -> points.Fields:
+    def _fields(self, names: Iterable[str]) -> arrays.Fields:
         return {name: getattr(self, name) for name in names}
 
-    def _set(self, fields: points.Fields) -> None:
+    def _set(self, fields: arrays.Fields) -> None:
         for name, value in fields.items():
             object.__setattr__(self, name, value)
 
@@ -44,13 +44,13 @@ class _Points:
     def __getitem__(self, index: Any) -> Self:
         """The points at a mask, indices or a slice."""
         part = object.__new__(type(self))
-        part._set(self._fields(self._OTHERS) | points.selected(self._fields(self._ARRAYS), index))
+        part._set(self._fields(self._OTHERS) | arrays.selected(self._fields(self._ARRAYS), index))
         return part
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
             return NotImplemented
-        return self._fields(self._OTHERS) == other._fields(self._OTHERS) and points.same(
+        return self._fields(self._OTHERS) == other._fields(self._OTHERS) and arrays.same(
             self._fields(self._ARRAYS), other._fields(self._ARRAYS)
         )
 
@@ -65,7 +65,7 @@ class _Points:
         return type(self)(**fields | changes)
 
 
-def _rebuild(cls: type, fields: points.Fields) -> Any:
+def _rebuild(cls: type, fields: arrays.Fields) -> Any:
     return cls(**fields)
 
 
@@ -129,7 +129,7 @@ class Measurements(_Points):
         if kind not in AT_A_STATE and not (P is None and rho is None):
             raise DataError(f"Measurements of {kind} depend on T alone. Leave out P and rho.")
         given = dict(zip(self._ARRAYS, (T, value, P, rho, u, u_T, u_P, source, phase, row), strict=True))
-        self._set({"kind": kind} | points.checked(given, signed=("value",) if kind == "B2" else ()))
+        self._set({"kind": kind} | arrays.checked(given, signed=("value",) if kind == "B2" else ()))
 
     def __repr__(self) -> str:
         span = f"; {_span('T', self.T, 1, 'K')}" if len(self) else ""
@@ -204,7 +204,7 @@ class Dataset(_Points):
         if not all(isinstance(other, Measurements) for other in others):
             raise DataError("measurements= must hold Measurements objects.")
         given = dict(zip(self._ARRAYS, (T, P, rho, u_T, u_P, u_rho, source, run, phase, row), strict=True))
-        self._set(points.checked(given))
+        self._set(arrays.checked(given))
         self._set(
             dict(zip(self._OTHERS, (checked_molar_mass(molar_mass), fluid, citation, others), strict=True))
         )
@@ -236,7 +236,7 @@ class Dataset(_Points):
         if self.run is not None and other.run is not None:
             second["run"] = _distinct_runs(other.run, self.run)
         return Dataset(
-            **(points.joined(first, second) if len(self) and len(other) else first if len(self) else second),
+            **(arrays.joined(first, second) if len(self) and len(other) else first if len(self) else second),
             molar_mass=masses[0] if masses else None,
             fluid=self.fluid or other.fluid,
             citation=self.citation

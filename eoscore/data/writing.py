@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, TextIO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eoscore._atomic import write_atomically
+from eoscore._support.atomic import write_atomically
+from eoscore.data.arrays import LABELS
 from eoscore.data.kinds import KINDS, PVT
-from eoscore.data.points import LABELS
 from eoscore.errors import DataError, RequestError
 
 if TYPE_CHECKING:

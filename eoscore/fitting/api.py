@@ -10,21 +10,21 @@ from typing import Any
 import attrs
 
 from eoscore.data.dataset import MOLAR_MASS_TOLERANCE, Dataset, Measurements, checked_molar_mass
-from eoscore.data.names import identity, known_fluid
 from eoscore.eos import EOS
 from eoscore.errors import FitWarning, RequestError, suggest, warn
-from eoscore.fitter import Fitter
 from eoscore.fitting import options as settings
-from eoscore.fitting.deviations import as_dataset
+from eoscore.fitting.diagnostics.deviations import as_dataset
+from eoscore.fitting.objective.weights import check_labels
 from eoscore.fitting.options import Options
 from eoscore.fitting.problem import FitProblem
 from eoscore.fitting.result import Fit
-from eoscore.fitting.weights import check_labels
-from eoscore.model import Model
-from eoscore.registry import registry
-from eoscore.thermo.fluids import Fluid
-from eoscore.thermo.fluids import fluid as listed_fluid
-from eoscore.thermo.ideal_gas import IdealGas
+from eoscore.kernel.interfaces.fitter import Fitter
+from eoscore.kernel.interfaces.model import Model
+from eoscore.kernel.registry import registry
+from eoscore.substances.fluids import Fluid
+from eoscore.substances.fluids import fluid as listed_fluid
+from eoscore.substances.ideal_gas import IdealGas
+from eoscore.substances.names import identity, known_fluid
 
 
 def fit(
@@ -99,7 +99,7 @@ def pose(model: Any, data: Any, fitter: Any, options: Mapping[str, Any]) -> FitP
     model = _configured(model, {name: rest[name] for name in rest.keys() & model_fields})
     fitter = _configured(fitter, {name: rest[name] for name in rest.keys() & fitter_fields})
     if isinstance(data, str | os.PathLike):
-        from eoscore.data.reading import read
+        from eoscore.reading.read import read
 
         data = read(
             data,

@@ -13,21 +13,21 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from eoscore._text import Block, Table, html, plain
+from eoscore._support import quiet
+from eoscore._support.text import Block, Table, html, plain
 from eoscore.data.dataset import Dataset, Measurements
 from eoscore.eos import EOS
 from eoscore.errors import DataError, FitError, PluginError, RequestError, suggest
 from eoscore.fitting import options as settings
-from eoscore.fitting import quiet
 from eoscore.fitting.api import pose
-from eoscore.fitting.deviations import json_number
-from eoscore.fitting.executors import Job, Progress, reason_of
-from eoscore.fitting.objective import Objective
+from eoscore.fitting.diagnostics.deviations import json_number
+from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.problem import FitProblem
+from eoscore.fitting.resampling.cross_validation import WORST, CrossValidation, Prediction, Trial, predicted
+from eoscore.fitting.resampling.executors import Job, Progress, reason_of
 from eoscore.fitting.result import Fit
-from eoscore.fitting.validation import WORST, CrossValidation, Prediction, Trial, predicted
-from eoscore.model import Model
-from eoscore.registry import available, registry
+from eoscore.kernel.interfaces.model import Model
+from eoscore.kernel.registry import available, registry
 
 _MEASURES = {
     "default": "in pressure and density together",

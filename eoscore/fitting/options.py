@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from eoscore._types import FrozenMap
+from eoscore._support.types import FrozenMap
 from eoscore.errors import RequestError, suggest
-from eoscore.metadata import GAS_CONSTANT, Units, check_gas_constant
-from eoscore.model import Model
+from eoscore.kernel.interfaces.metadata import GAS_CONSTANT, Units, check_gas_constant
+from eoscore.kernel.interfaces.model import Model
 
 if TYPE_CHECKING:
-    from eoscore.thermo.ideal_gas import IdealGas
+    from eoscore.substances.ideal_gas import IdealGas
 
 OBJECTIVES = ("default", "pressure", "density", "Z")
 LOSSES = ("squares", "huber", "cauchy")

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import attrs
 
-from eoscore._types import FrozenMap
+from eoscore._support.types import FrozenMap
 from eoscore.errors import RequestError, suggest
 from eoscore.fitting.options import starts
-from eoscore.model import Parameter, overrides
+from eoscore.kernel.interfaces.model import Parameter, overrides
 
 if TYPE_CHECKING:
+    from eoscore.fitting.objective.pvt import Points
     from eoscore.fitting.problem import FitProblem
-    from eoscore.fitting.pvt import Points
 
 _TOKEN = re.compile(r"(\{P\}|\{rho\}|\bK\b|[()/])(?:(?:\^|\*\*)(\(-?\d+(?:\.\d+)?\)|-?\d+(?:\.\d+)?))?")
 

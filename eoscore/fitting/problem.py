@@ -7,19 +7,19 @@ from typing import Any, Literal
 
 import attrs
 
-from eoscore._types import FrozenMap
+from eoscore._support.types import FrozenMap
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
 from eoscore.errors import DataError, FitError
-from eoscore.fitter import Fitter
 from eoscore.fitting import parameters as resolution
-from eoscore.fitting.default import DefaultFitter, solve
-from eoscore.fitting.finish import adopt
-from eoscore.fitting.objective import Linearization, linearize
+from eoscore.fitting.objective.objective import Linearization, linearize
 from eoscore.fitting.options import Options
 from eoscore.fitting.result import Fit
-from eoscore.metadata import Covariance, Units
-from eoscore.model import Model
+from eoscore.fitting.solver.default import DefaultFitter, solve
+from eoscore.fitting.solver.finish import adopt
+from eoscore.kernel.interfaces.fitter import Fitter
+from eoscore.kernel.interfaces.metadata import Covariance, Units
+from eoscore.kernel.interfaces.model import Model
 
 
 @attrs.frozen(eq=False, repr=False)

@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 
-from eoscore._types import Array, Values
+from eoscore._support.types import Array, Values
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
-from eoscore.fitting import outliers as screening
-from eoscore.fitting.deviations import Deviations, as_dataset
-from eoscore.fitting.offsets import Offset
+from eoscore.fitting.diagnostics import outliers as screening
+from eoscore.fitting.diagnostics.deviations import Deviations, as_dataset
+from eoscore.fitting.objective.offsets import Offset
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from eoscore.fitting.bootstrap import Bootstrap
-    from eoscore.fitting.executors import Progress
     from eoscore.fitting.problem import FitProblem
-    from eoscore.fitting.validation import CrossValidation
+    from eoscore.fitting.resampling.bootstrap import Bootstrap
+    from eoscore.fitting.resampling.cross_validation import CrossValidation
+    from eoscore.fitting.resampling.executors import Progress
 
 
 class Working(NamedTuple):
@@ -171,7 +171,7 @@ class Fit:
         progress
             True or False, or a function (done, total). By default it is shown if stderr is a terminal.
         """
-        from eoscore.fitting.validation import cross_validate
+        from eoscore.fitting.resampling.cross_validation import cross_validate
 
         return cross_validate(self, folds, seed, by, executor, progress)
 
@@ -185,13 +185,13 @@ class Fit:
         progress: Progress = None,
     ) -> Bootstrap:
         """Refit this form to ``n`` resamples of the data. The options are as in `cross_validate`."""
-        from eoscore.fitting.bootstrap import bootstrap
+        from eoscore.fitting.resampling.bootstrap import bootstrap
 
         return bootstrap(self, n, seed, by, executor, progress)
 
     def summary(self) -> dict[str, Any]:
         """The report as plain values that fit in JSON."""
-        from eoscore.fitting.text import summary
+        from eoscore.fitting.report import summary
 
         return summary(self)
 
@@ -202,13 +202,13 @@ class Fit:
         )
 
     def __str__(self) -> str:
-        from eoscore._text import plain
-        from eoscore.fitting.text import report
+        from eoscore._support.text import plain
+        from eoscore.fitting.report import report
 
         return plain(report(self))
 
     def _repr_html_(self) -> str:
-        from eoscore._text import html
-        from eoscore.fitting.text import report
+        from eoscore._support.text import html
+        from eoscore.fitting.report import report
 
         return html(report(self))

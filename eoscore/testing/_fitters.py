@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from eoscore._types import Array
+from eoscore._support.types import Array
 from eoscore.data.dataset import Dataset, Measurements
 from eoscore.errors import EoscoreError, FitError, RequestError, suggest
-from eoscore.fitter import Fitter
 from eoscore.fitting.api import fit
 from eoscore.fitting.options import FEATURES, number
 from eoscore.fitting.result import Fit
-from eoscore.model import Model
+from eoscore.kernel.interfaces.fitter import Fitter
+from eoscore.kernel.interfaces.model import Model
 from eoscore.testing._models import check_declared, pickled
 from eoscore.testing._report import (
     Checks,

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from eoscore._types import Array
+from eoscore._support.types import Array
 from eoscore.eos import EOS
 from eoscore.errors import UnavailableError
-from eoscore.formula.outputs import Output, written_forms
-from eoscore.model import Parameter, overrides
+from eoscore.kernel.formula.outputs import Output, written_forms
+from eoscore.kernel.interfaces.model import Parameter, overrides
 from eoscore.testing._report import Passed, Skipped, require, within
 from eoscore.testing._specimens import Specimen, converted, other_units, plain
 

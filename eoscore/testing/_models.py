@@ -15,10 +15,10 @@ import numpy as np
 from eoscore.eos import EOS
 from eoscore.errors import suggest
 from eoscore.fitting.api import fit
-from eoscore.formula.outputs import parameter_names
+from eoscore.kernel.formula.outputs import parameter_names
+from eoscore.kernel.interfaces.metadata import Units
+from eoscore.kernel.interfaces.model import Model, Parameter
 from eoscore.loading import load
-from eoscore.metadata import Units
-from eoscore.model import Model, Parameter
 from eoscore.testing import _formulas, _thermodynamics
 from eoscore.testing._report import (
     Checks,

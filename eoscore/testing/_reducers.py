@@ -15,14 +15,15 @@ import attrs
 import numpy as np
 
 from eoscore.data.dataset import Dataset
-from eoscore.data.reading import read, read_table
 from eoscore.data.writing import write_csv
 from eoscore.eos import EOS
 from eoscore.errors import EoscoreError, EoscoreWarning, RequestError
 from eoscore.fitting.options import number
+from eoscore.kernel.interfaces.metadata import GAS_CONSTANT
+from eoscore.kernel.interfaces.reducer import DataReducer, Reduction
 from eoscore.loading import load
-from eoscore.metadata import GAS_CONSTANT
-from eoscore.reducer import DataReducer, Reduction, reduce
+from eoscore.reading.read import read, read_table
+from eoscore.reducing import reduce
 from eoscore.testing._models import check_declared, pickled
 from eoscore.testing._report import (
     Checks,

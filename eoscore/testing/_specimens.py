@@ -9,18 +9,18 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eoscore._types import Array
+from eoscore._support.types import Array
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
 from eoscore.errors import RequestError
 from eoscore.fitting.api import fit
-from eoscore.fitting.deviations import as_dataset
+from eoscore.fitting.diagnostics.deviations import as_dataset
 from eoscore.fitting.parameters import dimensions
-from eoscore.formula.trace import Constants
+from eoscore.kernel.formula.trace import Constants
+from eoscore.kernel.interfaces.metadata import Range, Units
+from eoscore.kernel.interfaces.model import Model, Parameter
+from eoscore.kernel.registry import registry
 from eoscore.loading import load
-from eoscore.metadata import Range, Units
-from eoscore.model import Model, Parameter
-from eoscore.registry import registry
 from eoscore.testing._report import Failed, describe, once
 from eoscore.testing._states import States, states_of
 
@@ -161,7 +161,7 @@ def specimens_of(subject: Any, data: Any, fitter: Any = None) -> list[Specimen]:
 
 
 def _points(data: Any) -> Dataset:
-    from eoscore.data.reading import read
+    from eoscore.reading.read import read
 
     return read(data) if isinstance(data, str | os.PathLike) else as_dataset(data)
 

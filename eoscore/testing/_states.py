@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eoscore._types import Array, Mask
+from eoscore._support.types import Array, Mask
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
-from eoscore.model import overrides
+from eoscore.kernel.interfaces.model import overrides
 from eoscore.testing._report import require
-from eoscore.thermo.dome import critical_of, dome_of
-from eoscore.thermo.roots import own_branch
+from eoscore.thermo.pure.dome import critical_of, dome_of
+from eoscore.thermo.pure.roots import own_branch
 
 _ISOTHERMS, _SCANNED, _EVERY = 12, 320, 16
 # Fractions of the highest density, for the gas at low temperature.

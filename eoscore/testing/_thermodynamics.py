@@ -6,15 +6,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eoscore._types import Array
+from eoscore._support.types import Array
 from eoscore.eos import EOS
-from eoscore.model import overrides
+from eoscore.kernel.interfaces.model import overrides
 from eoscore.testing._formulas import needs, slope_error
 from eoscore.testing._report import Failed, Passed, Skipped, require, within
 from eoscore.testing._specimens import Specimen
 from eoscore.testing._states import States
-from eoscore.thermo.dome import dome_of, why_no_equilibrium
-from eoscore.thermo.properties import PROPERTIES
+from eoscore.thermo.pure.dome import dome_of, why_no_equilibrium
+from eoscore.thermo.states.properties import PROPERTIES
 
 
 def round_trip(specimen: Specimen) -> Passed:

@@ -1,1 +1,1 @@
-"""Densities, phase equilibrium and properties, for any model."""
+"""Any equation's thermodynamics."""

@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eoscore._native import newton
-from eoscore._native.machine import Machine, all_within
-from eoscore._types import Array
+from eoscore._support.batches import flatten
+from eoscore._support.types import Array
 from eoscore.errors import RequestError, UnavailableError
-from eoscore.formula.compiled import TracedFormula, formula_of
-from eoscore.formula.outputs import Output, parse
-from eoscore.model import overrides
+from eoscore.kernel._native import newton
+from eoscore.kernel._native.machine import Machine, all_within
+from eoscore.kernel.formula.compiled import TracedFormula, formula_of
+from eoscore.kernel.formula.outputs import Output, parse
+from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo import quadrature
-from eoscore.thermo.batches import flatten
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
-    from eoscore.formula.numerical import NumericalFormula
+    from eoscore.kernel.formula.numerical import NumericalFormula
 
 # Several times the density of any fluid, mol/m3. Searches stop here unless the model says sooner.
 DENSEST = 4e5

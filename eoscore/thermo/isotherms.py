@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eoscore._types import Array, Mask
+from eoscore._support.types import Array, Mask
 from eoscore.thermo.equation import PRESSURE_AND_SLOPE, Equation
 
 # So dilute that any fluid is still a gas on its first branch, mol/m3.

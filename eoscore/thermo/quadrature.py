@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from eoscore._native.machine import Machine
-from eoscore._types import Array
+from eoscore._support.types import Array
+from eoscore.kernel._native.machine import Machine
 
 _MOST_HALVINGS = 60
 _MOST_OPEN_PANELS = 64  # for one integral; more means noise, not a feature of the integrand

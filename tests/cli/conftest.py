@@ -7,7 +7,7 @@ import pytest
 
 import eoscore
 from eoscore.cli import main
-from eoscore.registry import registry
+from eoscore.kernel.registry import registry
 
 
 def _refuse(constant):

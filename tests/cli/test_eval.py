@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eoscore
-from eoscore.cli import values
+from eoscore.cli.flags import values
 
 
 def column(outcome, name):

@@ -7,11 +7,11 @@ import attrs
 import pytest
 
 import eoscore
-from eoscore.cli import fitting, reading
-from eoscore.cli.fields import fields_of
+from eoscore.cli.flags import fitting, reading
+from eoscore.cli.flags.plugins import fields_of
 from eoscore.cli.parser import flag_of
-from eoscore.data.options import NAMES as READ_OPTIONS
 from eoscore.fitting.options import NAMES as FIT_OPTIONS
+from eoscore.reading.options import NAMES as READ_OPTIONS
 
 pytestmark = pytest.mark.usefixtures("saved")
 

@@ -5,8 +5,8 @@ import pint
 import pytest
 
 from eoscore import RequestError
-from eoscore.data.headers import parse_header
 from eoscore.data.units import COMMON
+from eoscore.reading.grid.headers import parse_header
 from eoscore.tables import quantity
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import brentq, least_squares
 
 import eoscore
 from eoscore import Model, Parameter, Units
-from eoscore.thermo.sensitivity import of_state
+from eoscore.uncertainty.sensitivity import of_state
 
 
 def values(fit):

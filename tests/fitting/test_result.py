@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eoscore
-from eoscore._native.householder import absorb
+from eoscore.kernel._native.householder import absorb
 
 
 def test_deviations_of_known_size(gas, on_grid):

@@ -9,6 +9,7 @@ import attrs
 
 from eoscore.cli import COMMANDS
 from eoscore.cli.parser import Parser
+from eoscore.kernel.interfaces import hookspecs
 
 KERNEL = ("eoscore", "eoscore.numerics", "eoscore.tables", "eoscore.testing")
 PLUGINS = tuple(
@@ -17,17 +18,17 @@ PLUGINS = tuple(
 )
 # Users get these as results, so their attributes are public though their homes are not.
 RESULTS = {
-    "eoscore.thermo.state": ("State",),
-    "eoscore.thermo.equilibrium": ("Saturation", "Spinodal", "CriticalPoint"),
-    "eoscore.thermo.fluids": ("Fluid",),
-    "eoscore.fitting.deviations": ("Deviations", "Statistics"),
-    "eoscore.fitting.bootstrap": ("Bootstrap",),
+    "eoscore.thermo.states.state": ("State",),
+    "eoscore.thermo.pure.saturation": ("Saturation", "Spinodal", "CriticalPoint"),
+    "eoscore.substances.fluids": ("Fluid",),
+    "eoscore.fitting.diagnostics.deviations": ("Deviations", "Statistics"),
+    "eoscore.fitting.resampling.bootstrap": ("Bootstrap",),
     "eoscore.fitting.compare": ("Comparison", "Row"),
-    "eoscore.fitting.validation": ("CrossValidation",),
-    "eoscore.fitting.linear": ("Solution",),
-    "eoscore.fitting.offsets": ("Offset",),
-    "eoscore.fitting.outliers": ("Outlier",),
-    "eoscore.fitting.objective": ("Linearization",),
+    "eoscore.fitting.resampling.cross_validation": ("CrossValidation",),
+    "eoscore.numerics.linear": ("Solution",),
+    "eoscore.fitting.objective.offsets": ("Offset",),
+    "eoscore.fitting.diagnostics.outliers": ("Outlier",),
+    "eoscore.fitting.objective.objective": ("Linearization",),
 }
 BUILT_BY_US = ("Fit", "FitProblem", "Table")
 
@@ -91,17 +92,17 @@ def promises(package):
 
 def _named_promises():
     """What is public by a name in a string: hooks, options, checks and flags."""
-    hooks = [name for name in vars(import_module("eoscore.hookspecs")) if name.startswith("eoscore_")]
+    hooks = [name for name in vars(hookspecs) if name.startswith("eoscore_")]
     names = {
         "hook": hooks,
-        "option of read": import_module("eoscore.data.options").NAMES,
+        "option of read": import_module("eoscore.reading.options").NAMES,
         "option of fit": import_module("eoscore.fitting.options").NAMES,
     }
     for kind in ("model", "fitter", "reducer"):
         names[f"check of a {kind}"] = import_module(f"eoscore.testing._{kind}s").CHECKS
     for command, summary in COMMANDS.items():
         parser = Parser(command, summary, [])
-        import_module(f"eoscore.cli.{command.replace('-', '_')}").add_arguments(parser)
+        import_module(f"eoscore.cli.commands.{command.replace('-', '_')}").add_arguments(parser)
         names[f"flag of {command}"] = parser.flags
     return [f"eoscore {kind} {name}" for kind, group in names.items() for name in sorted(group)]
 

@@ -122,6 +122,6 @@ def test_bad_options(options):
 def test_a_set_loads_without_the_heavy_modules():
     script = (
         "import sys, eoscore; eoscore.load('angus:ethylene-1979').density(350.0, 1e7);"
-        "print({'scipy', 'pint', 'eoscore.fitter'} & set(sys.modules))"
+        "print({'scipy', 'pint', 'eoscore.kernel.interfaces.fitter'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-P", "-c", script], text=True).strip() == "set()"

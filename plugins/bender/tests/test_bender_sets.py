@@ -147,6 +147,6 @@ def test_a_model_file_keeps_the_terms(tmp_path):
 def test_a_set_loads_without_the_heavy_modules():
     script = (
         "import sys, eoscore; eoscore.load('bender:co2-reynolds1979').density(250.0, 1e7);"
-        "print({'scipy', 'pint', 'eoscore.fitter'} & set(sys.modules))"
+        "print({'scipy', 'pint', 'eoscore.kernel.interfaces.fitter'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-P", "-c", script], text=True).strip() == "set()"

@@ -103,7 +103,7 @@ def test_a_fit_in_other_units_is_the_same_equation(points):
 def test_a_set_loads_without_the_heavy_modules():
     script = (
         "import sys, eoscore; eoscore.load('bwr:co2-selby1953').density(350.0, 1e7);"
-        "print({'scipy', 'pint', 'eoscore.fitter'} & set(sys.modules))"
+        "print({'scipy', 'pint', 'eoscore.kernel.interfaces.fitter'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-P", "-c", script], text=True).strip() == "set()"
 

@@ -146,7 +146,7 @@ def test_a_set_in_other_units_is_the_same_equation(methane):
 def test_one_density_imports_neither_scipy_nor_the_fitter():
     code = (
         "import sys, eoscore; eoscore.load('goodwin:ethane-psi2').density(200.0, 1e6); "
-        "print(*{'scipy', 'pint', 'eoscore.fitter', 'eoscore_goodwin._boundary_fit'} & set(sys.modules))"
+        "print(*{'scipy', 'pint', 'eoscore.fitting', 'eoscore_goodwin._boundary_fit'} & set(sys.modules))"
     )
     assert not subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip()
 

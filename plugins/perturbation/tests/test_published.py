@@ -149,7 +149,7 @@ def test_a_set_survives_a_file_and_a_pickle(published, tmp_path):
 def test_one_density_imports_nothing_heavy():
     code = (
         "import sys, eoscore; eoscore.load('perturbation:methane-provine1969').density(300.0, 1e7); "
-        "print([m for m in ('scipy', 'pint', 'eoscore.fitter', 'eoscore.data.dataset') if m in sys.modules])"
+        "print([m for m in ('scipy', 'pint', 'eoscore.fitting', 'eoscore.data.dataset') if m in sys.modules])"
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert result.stdout.strip() == "[]"

@@ -1,3 +1,0 @@
-from eoscore._types import Array
-
-def eliminate(a: Array, b: Array) -> int: ...

@@ -1,3 +1,0 @@
-from eoscore._types import Array
-
-def absorb(R: Array, columns: Array, weight: Array, last: Array, portable: bool = False) -> None: ...

@@ -1,0 +1,75 @@
+"""eoscore compare"""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+import eoscore
+from eoscore.cli.console import Console
+from eoscore.cli.flags import fitting, reading, reporting, resampling, values
+from eoscore.cli.flags.plugins import Offer, fields_of
+from eoscore.cli.outputs import check_outputs
+from eoscore.cli.parser import Parser, UsageError, checked
+from eoscore.errors import FitError, PluginError
+from eoscore.kernel.registry import registry
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.usage = "%(prog)s DATA [DATA ...] [--models MODELS] [options]"
+    parser.epilog = "The options of the --models are flags too. Each goes to the models that have it."
+    reading.add_files(parser)
+    parser.add_argument(
+        "--models", type=checked(values.names), metavar="MODELS", help="bwr,bender (default: all installed)"
+    )
+    parser.add_argument("-o", "--output", metavar="FILE", help="save the best model's equation (JSON)")
+    reporting.add_options(parser)
+    offer = Offer(parser)
+    group = parser.add_argument_group("cross-validation")
+    group.add_argument("--folds", type=resampling.count(2), default=5, metavar="N", help="(default: 5)")
+    resampling.add_options(group)
+    fitting.add_options(parser)
+    reading.add_options(parser)
+    own: dict[str, set[str]] = {}
+    for name in values.split(parser.peek("--models") or ""):
+        if name in eoscore.available("models"):
+            try:
+                model = registry.get("models", name)
+                fields = [*fields_of(model), *fields_of(registry.get("fitters", model.default_fitter))]
+            except PluginError:
+                # The comparison lists it with the reason.
+                continue
+            offer.add(f"options of the model {name} and its fitter", fields)
+            own[name] = {field.name for field in fields}
+    parser.set_defaults(own=own)
+
+
+def run(arguments: argparse.Namespace, console: Console) -> None:
+    chosen, output, names = arguments.offer.chosen(arguments), arguments.output, arguments.models
+    if names and len(set(names)) < len(names):
+        raise UsageError("--models names a model twice.")
+    fitting.check_model_file(output)
+    check_outputs(
+        {"-o": output, "--report": arguments.report},
+        [*arguments.data, *(names or ()), arguments.reference, *chosen.values()],
+    )
+    extras = reporting.Extras(console, arguments.report, arguments.reference)
+    data = reading.dataset(arguments)
+    models: Any = names and {
+        name: {key: value for key, value in chosen.items() if key in arguments.own.get(name, ())}
+        for name in names
+    }
+    shared = fitting.options(arguments, data)
+    with fitting.own_words(), resampling.options(arguments, console, "Comparing") as options:
+        comparison = eoscore.compare(data, models, folds=arguments.folds, **options, **shared)
+    best = comparison.rows[0].fit
+    if output and best:
+        best.save(output)
+        console.tell(f"wrote {output}")
+    text, summary = "\n".join(map(console.worded, str(comparison).split("\n"))), comparison.summary()
+    for row in summary["rows"]:
+        row["reason"] = row["reason"] and console.worded(row["reason"])
+        row["warnings"] = [console.worded(message) for message in row["warnings"]]
+    extras.finish(comparison, text, summary, lambda: data)
+    if best is None:
+        raise FitError("No model could be fitted. The table gives each one's reason.")

@@ -1,0 +1,295 @@
+"""eoscore eval"""
+
+from __future__ import annotations
+
+import argparse
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eoscore._support.types import Array
+from eoscore.cli import results
+from eoscore.cli.console import Console
+from eoscore.cli.flags import reading, substance, values
+from eoscore.cli.outputs import check_outputs
+from eoscore.cli.parser import Parser, UsageError, checked
+from eoscore.cli.results import Column
+from eoscore.data import units
+from eoscore.errors import EoscoreError, RequestError, suggest
+from eoscore.thermo.states.properties import PROPERTIES, available
+
+if TYPE_CHECKING:
+    from eoscore.eos import EOS
+
+INPUTS = ("T", "P", "rho", "h", "s")
+_PAIRS = (("T", "P"), ("T", "rho"), ("P", "h"), ("P", "s"))
+#: The sets of inputs that each kind of request takes.
+_TAKES: dict[str, tuple[tuple[str, ...], ...]] = {
+    "state": _PAIRS,
+    "saturation": (("T",), ("P",)),
+    "spinodal": (("T",),),
+    "virial": (("T",),),
+    "critical-point": ((),),
+}
+_USUAL = ("T", "P", "rho", "rho_mass", "Z", "phase", "quality", "h", "s", "cv", "cp", "w")
+_FILE_OPTIONS = ("columns", "units", "constants", "set", "sheet", "fill", "ambient", "skip")
+_FORMAT_OPTIONS = ("encoding", "separator", "decimal", "reader")
+_SIDES = ("liquid", "vapor")
+
+Inputs = dict[str, Array]
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.usage = "%(prog)s EQUATION [--T VALUES] [--P VALUES] ... [options]"
+    parser.epilog = (
+        "VALUES carry their unit: 25degC, a list 1,5,10MPa, a range with its step 300K:400K:25K,\n"
+        "or with its count 300K:400K:n=5 or 1kPa:10MPa:log=5. Two lists give every combination."
+    )
+    parser.add_argument("equation", metavar="EQUATION", help=substance.EQUATION_HELP)
+    group = parser.add_argument_group("states: (T, P), (T, rho), (P, h) or (P, s)")
+    for name in INPUTS:
+        group.add_argument(f"--{name}", action="append", metavar="VALUES", help=PROPERTIES[name].meaning)
+    group.add_argument("--paired", action="store_true", help="take the two lists side by side")
+    group.add_argument("--states", metavar="FILE", help="a table of states, or - for standard input")
+    group.add_argument(
+        "--inputs", type=checked(values.names), metavar="NAMES", help="which of its columns to use: T,P"
+    )
+    group.add_argument("--phase", choices=("stable", *_SIDES), help="liquid and vapor may be metastable")
+
+    group = parser.add_argument_group("in place of states")
+    group.add_argument("--saturation", action="store_true", help="the coexisting phases, at --T or --P")
+    group.add_argument("--spinodal", action="store_true", help="the limits of metastability, at --T")
+    group.add_argument("--critical-point", action="store_true", help="the equation's own")
+    group.add_argument(
+        "--virial",
+        nargs="?",
+        const=[2, 3],
+        type=checked(lambda text: [values.whole(part, 2) for part in values.split(text)]),
+        metavar="ORDERS",
+        help="virial coefficients at --T (default: 2,3)",
+    )
+
+    group = parser.add_argument_group("output")
+    group.add_argument(
+        "--properties",
+        type=checked(values.names),
+        metavar="NAMES",
+        help="from `eoscore list properties`, or all",
+    )
+    group.add_argument("--uncertainty", action="store_true", help="add each result's standard uncertainty")
+    for name in INPUTS:
+        group.add_argument(f"--u-{name}", metavar="U", help=f"the standard uncertainty of {name}, or in %%")
+    group.add_argument(
+        "--output-units", type=checked(values.pairs), metavar="PAIRS", help="in place of SI: P=MPa,h=kJ/kg"
+    )
+    group.add_argument("--csv", action="store_true", help="print CSV in place of a table")
+    group.add_argument("-o", "--output", metavar="FILE", help="write a .csv, .json or .txt file")
+    substance.add_options(parser)
+    reading.add_options(parser, "reading --states", (*_FILE_OPTIONS, *_FORMAT_OPTIONS))
+
+
+def run(arguments: argparse.Namespace, console: Console) -> None:
+    request, form = _request(arguments), results.form_of(arguments)
+    check_outputs({"-o": arguments.output}, [arguments.equation, arguments.states])
+    eos = substance.equation(arguments)
+    read = _from_flags if arguments.states is None else _from_file
+    inputs = read(arguments, eos, request, console)
+    query = _Query(eos, inputs, _spreads(arguments, eos, inputs), arguments, console)
+    columns = getattr(query, request.replace("-", "_"))()
+    columns = results.converted(columns, arguments.output_units or {}, eos.molar_mass)
+    about = {"equation": arguments.equation, "model": eos.model.name, "fluid": eos.fluid}
+    results.write(columns, about, form, arguments.output, console)
+
+
+def _request(arguments: argparse.Namespace) -> str:
+    asked = [name for name in _TAKES if name != "state" and getattr(arguments, name.replace("-", "_"))]
+    if len(asked) > 1:
+        raise UsageError(f"Give only one of --{' and --'.join(asked)}.")
+    request = asked[0] if asked else "state"
+    unused = {
+        "--phase": arguments.phase and request != "state",
+        "--properties": arguments.properties and request not in ("state", "saturation"),
+        "--uncertainty": arguments.uncertainty and request == "spinodal",
+        "--states": arguments.states is not None and request == "critical-point",
+    }
+    for flag, is_unused in unused.items():
+        if is_unused:
+            raise UsageError(f"{flag} does not apply to --{request}.")
+    return request
+
+
+def _choices(request: str, prefix: str = "--") -> str:
+    return ", or ".join(" and ".join(prefix + name for name in names) for names in _TAKES[request])
+
+
+def _from_flags(arguments: argparse.Namespace, eos: EOS, request: str, console: Console) -> Inputs:
+    for name in (*reading.options(arguments), *(["inputs"] if arguments.inputs else [])):
+        raise UsageError(f"--{name} applies only to a file of --states.")
+    given = tuple(name for name in INPUTS if getattr(arguments, name))
+    if given not in _TAKES[request]:
+        if request == "critical-point":
+            raise UsageError(f"--critical-point takes no --{given[0]}.")
+        others = " Or give --states, --saturation, --critical-point or --virial." * (request == "state")
+        subject = "A state" if request == "state" else f"--{request}"
+        raise UsageError(f"{subject} needs {_choices(request)}.{others}")
+    lists = []
+    for name in given:
+        try:
+            parts = [
+                values.series(t, PROPERTIES[name].unit, eos.molar_mass) for t in getattr(arguments, name)
+            ]
+        except RequestError as error:
+            raise UsageError(f"--{name}: {error}") from None
+        lists.append(np.concatenate(parts))
+    sizes = [len(part) for part in lists]
+    if not arguments.paired:
+        values.check_count(float(np.prod(sizes, dtype=float)))
+        lists = [grid.ravel() for grid in np.meshgrid(*lists, indexing="ij")]
+    elif len(set(sizes) - {1}) > 1:
+        raise UsageError(f"--paired needs lists of one length, not {sizes[0]} and {sizes[1]}.")
+    return dict(zip(given, np.broadcast_arrays(*lists), strict=True))
+
+
+def _from_file(arguments: argparse.Namespace, eos: EOS, request: str, console: Console) -> Inputs:
+    from eoscore.reading.read import read_table
+
+    for name in INPUTS:
+        if getattr(arguments, name):
+            raise UsageError(f"With --states, give one {name} for all rows as --constants {name}=VALUE.")
+    table = read_table(arguments.states, molar_mass=eos.molar_mass, **reading.options(arguments))
+    if arguments.inputs:
+        possible = [names for names in _TAKES[request] if sorted(names) == sorted(arguments.inputs)]
+        if not possible:
+            raise UsageError(f"--inputs takes {_choices(request, '')}.")
+    else:
+        possible = [names for names in _TAKES[request] if all(name in table for name in names)]
+    if len(possible) > 1:
+        flags = " or ".join(f"--inputs {','.join(names)}" for names in possible)
+        raise UsageError(f"{table.name} has more columns than a state needs. Choose with {flags}.")
+    if not possible:
+        found = ", ".join(name for name in INPUTS if name in table) or "none of these"
+        raise RequestError(
+            f"{table.name} needs columns of {_choices(request, '')}, but has values of {found}. "
+            "Name them with --columns, or give --constants."
+        )
+    if not len(table):
+        raise RequestError(f"{table.name} holds no states.")
+    if arguments.uncertainty and (stated := [name for name in possible[0] if f"u_{name}" in table]):
+        console.warn(f"The uncertainties of {stated[0]} in {table.name} are not used. Give --u-{stated[0]}.")
+    return {name: table.column(name) for name in possible[0]}
+
+
+def _spreads(arguments: argparse.Namespace, eos: EOS, inputs: Inputs) -> Inputs:
+    """The standard uncertainties of the inputs, by the names that `EOS.uncertainty` takes."""
+    spreads = {}
+    for name in INPUTS:
+        if (text := getattr(arguments, f"u_{name}")) is None:
+            continue
+        if name not in inputs or arguments.spinodal:
+            raise UsageError(f"--u-{name} has no use here.")
+        try:
+            size, unit = units.split_quantity(text)
+            if size < 0:
+                raise RequestError("An uncertainty cannot be negative.")
+            if unit and units.parse_unit(unit).dimension == units.NONE:
+                spreads[f"u_{name}"] = units.quantity(text, "") * np.abs(inputs[name])
+            else:
+                size = units.quantity(text, PROPERTIES[name].unit, molar_mass=eos.molar_mass, difference=True)
+                spreads[f"u_{name}"] = np.full(len(inputs[name]), size)
+        except RequestError as error:
+            raise UsageError(f"--u-{name}: {error}") from None
+    return spreads
+
+
+class _Query:
+    """Each method answers one kind of request with its columns."""
+
+    def __init__(
+        self, eos: EOS, inputs: Inputs, spreads: Inputs, arguments: argparse.Namespace, console: Console
+    ) -> None:
+        self.eos, self.inputs, self.spreads = eos, inputs, spreads
+        self.arguments, self.console = arguments, console
+        self.uncertain = arguments.uncertainty or bool(spreads)
+        if spreads and eos.covariance is None:
+            console.warn("The equation has no covariance, so the uncertainties are the inputs' share alone.")
+
+    def _column(self, name: str, quantity: str, found: Any, known_as: str = "", **more: Any) -> Column:
+        """``known_as`` is the name under which `EOS.uncertainty` knows the result."""
+        unit, meaning, _ = PROPERTIES[quantity]
+        spread = self.spreads.get(f"u_{name}")
+        if name in self.inputs:
+            found = self.inputs[name]
+        elif self.uncertain and known_as:
+            spread = self.eos.uncertainty(known_as, **self.inputs, **self.spreads, **more)
+        return Column(name, quantity, unit, meaning, found, spread)
+
+    def _require_answer(self, *found: Any) -> None:
+        if all(np.isnan(part).all() for part in found):
+            reason = self.console.warnings[-1] if self.console.warnings else ""
+            raise EoscoreError(f"There is no answer{': see the warning above' if reason else ''}.")
+
+    def _properties(self) -> list[str]:
+        names = self.arguments.properties or []
+        if names == ["all"]:
+            return ["phase", *available(self.eos)]
+        for name in set(names).difference(PROPERTIES, ["phase"]):
+            raise UsageError(f"There is no property {name!r}. {suggest(name, ['phase', *PROPERTIES])}")
+        return names
+
+    def state(self) -> list[Column]:
+        phase, names = self.arguments.phase or "stable", self._properties()
+        state = self.eos.state(**self.inputs, phase=phase)
+        self._require_answer(np.where(state.phase == "", np.nan, 0.0))
+        if not names:
+            mixed = state.phase == "two-phase"
+            possible = {"phase", *available(self.eos)} - (set() if mixed.any() else {"quality"})
+            possible -= {"cv", "cp", "w"} if mixed.all() else set()
+            names = [name for name in _USUAL if name in possible]
+        return [
+            Column(name, name, "", "", state.phase)
+            if name == "phase"
+            else self._column(name, name, state[name], name, phase=phase)
+            for name in dict.fromkeys([*self.inputs, *names])
+        ]
+
+    def saturation(self) -> list[Column]:
+        names = [name for name in self._properties() if name not in ("T", "P", "rho", "phase", "quality")]
+        found = self.eos.saturation(**self.inputs)
+        self._require_answer(found.rho_vapor)
+        densities = {side: getattr(found, f"rho_{side}") for side in _SIDES}
+        columns = [self._column(name, name, getattr(found, name), f"{name}_sat") for name in "TP"]
+        columns += [self._column(f"rho_{side}", "rho", densities[side], f"rho_{side}") for side in _SIDES]
+        if names:
+            if self.uncertain:
+                self.console.warn("On the saturation curve, only T, P and the densities have uncertainties.")
+            known = np.isfinite(found.T)
+            states = {
+                side: self.eos.state(T=found.T[known], rho=densities[side][known], phase=side)
+                for side in _SIDES
+            }
+            for name, side in product(dict.fromkeys(names), _SIDES):
+                filled = np.full(len(known), np.nan)
+                filled[known] = states[side][name]
+                columns.append(self._column(f"{name}_{side}", name, filled))
+        return columns
+
+    def spinodal(self) -> list[Column]:
+        found = self.eos.spinodal(self.inputs["T"])
+        self._require_answer(found.rho_vapor)
+        names = ["T", *(f"{quantity}_{side}" for side in _SIDES for quantity in ("P", "rho"))]
+        return [self._column(name, name.partition("_")[0], getattr(found, name)) for name in names]
+
+    def critical_point(self) -> list[Column]:
+        found = self.eos.critical_point()
+        return [self._column(n, n, getattr(found, n), f"{n}_critical") for n in ("T", "P", "rho")]
+
+    def virial(self) -> list[Column]:
+        columns = [self._column("T", "T", None)]
+        for order in dict.fromkeys(self.arguments.virial):
+            name, found = f"B{order}", self.eos.virial(self.inputs["T"], order)
+            self._require_answer(found)
+            spread = self.eos.uncertainty(name, **self.inputs, **self.spreads) if self.uncertain else None
+            unit = "m3/mol" if order == 2 else f"m{3 * order - 3}/mol{order - 1}"
+            columns.append(Column(name, name, unit, "virial coefficient", found, spread))
+        return columns

@@ -1,0 +1,83 @@
+"""eoscore fit"""
+
+from __future__ import annotations
+
+import argparse
+import os
+from typing import Any
+
+import eoscore
+from eoscore.cli.console import Console
+from eoscore.cli.flags import fitting, reading, reporting, resampling
+from eoscore.cli.flags.plugins import Offer, fields_of
+from eoscore.cli.outputs import check_outputs, suffix_of
+from eoscore.cli.parser import Parser, UsageError
+from eoscore.kernel.registry import registry
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.usage = "%(prog)s DATA [DATA ...] --model MODEL [options]"
+    parser.epilog = "With --model or --fitter before --help, their own options are listed too."
+    reading.add_files(parser)
+    parser.add_argument(
+        "--model", metavar="MODEL", help="one of `eoscore list models`; or a set or model file to start from"
+    )
+    parser.add_argument("--fitter", metavar="NAME", help="the method; by default the model's own choice")
+    parser.add_argument("-o", "--output", metavar="FILE", help="save the equation and its covariance (JSON)")
+    reporting.add_options(parser)
+    offer = Offer(parser)
+    fitting.add_options(parser)
+    group = parser.add_argument_group("bootstrap")
+    group.add_argument(
+        "--bootstrap", type=resampling.count(2), metavar="N", help="check the standard errors by N refits"
+    )
+    resampling.add_options(group)
+    reading.add_options(parser)
+    model = None if (name := parser.peek("--model")) is None else _model(name)
+    fitter = parser.peek("--fitter")
+    parser.set_defaults(loaded=model)
+    if model is not None:
+        kind = type(model.model) if isinstance(model, eoscore.EOS) else model
+        fitter = fitter or kind.default_fitter
+        offer.add(f"options of the model {kind.name}", fields_of(kind))
+        parser.hint = f"`eoscore list {kind.name}` shows the options of that model and its fitters."
+    if fitter is not None:
+        offer.add(f"options of the fitter {fitter}", fields_of(registry.get("fitters", fitter)))
+
+
+def _model(name: str) -> Any:
+    installed = any(entry.name == name for entry in registry.entries("models"))
+    if not installed and (":" in name or suffix_of(name) or os.path.isfile(name)):
+        return eoscore.load(name)
+    return registry.get("models", name)
+
+
+def run(arguments: argparse.Namespace, console: Console) -> None:
+    if arguments.loaded is None:
+        models, first = eoscore.available("models"), arguments.data[0]
+        if first in models:
+            raise UsageError(f"The model follows a flag: eoscore fit DATA --model {first}.")
+        raise UsageError(f"Give --model, one of: {', '.join(models) or 'none is installed'}.")
+    own, output = arguments.offer.chosen(arguments), arguments.output
+    if not arguments.bootstrap and any(getattr(arguments, name) is not None for name in resampling.NAMES):
+        raise UsageError("--seed, --by and --jobs apply only with --bootstrap.")
+    fitting.check_model_file(output)
+    check_outputs(
+        {"-o": output, "--report": arguments.report},
+        [*arguments.data, arguments.model, arguments.reference, *own.values()],
+    )
+    extras = reporting.Extras(console, arguments.report, arguments.reference)
+    data = reading.dataset(arguments)
+    options = fitting.options(arguments, data) | own
+    console.progress("Fitting")
+    with fitting.own_words():
+        fit = eoscore.fit(arguments.loaded, data, fitter=arguments.fitter, **options)
+    text, summary = str(fit), fit.summary()
+    if arguments.bootstrap:
+        with resampling.options(arguments, console, "Bootstrap") as how:
+            bootstrap = fit.bootstrap(arguments.bootstrap, **how)
+        text, summary = f"{text}\n\n{bootstrap}", summary | {"bootstrap": bootstrap.summary()}
+    if output:
+        fit.save(output)
+        console.tell(f"wrote {output}")
+    extras.finish(fit, text, summary, lambda: fit.data)

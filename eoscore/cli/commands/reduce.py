@@ -1,0 +1,57 @@
+"""eoscore reduce"""
+
+from __future__ import annotations
+
+import argparse
+
+import eoscore
+from eoscore.cli.console import Console
+from eoscore.cli.flags import reading, reporting
+from eoscore.cli.flags.plugins import Offer, fields_of
+from eoscore.cli.messages import printable
+from eoscore.cli.outputs import check_outputs, suffix_of
+from eoscore.cli.parser import Parser, UsageError
+from eoscore.kernel.registry import registry
+
+
+def add_arguments(parser: Parser) -> None:
+    parser.usage = "%(prog)s METHOD FILE [options]"
+    parser.epilog = "With METHOD before --help, its own options are listed too."
+    parser.add_argument("method", metavar="METHOD", help="one of `eoscore list reducers`")
+    parser.add_argument("file", metavar="FILE", help="the raw readings, or - for standard input")
+    parser.add_argument("-o", "--output", metavar="FILE", help="save the points as CSV, for `eoscore fit`")
+    reporting.add_options(parser)
+    offer = Offer(parser)
+    installed = eoscore.available("reducers")
+    first = [word for word in parser.words[:1] if not word.startswith("-")]
+    for name in (first or [word for word in parser.words if word in installed])[:1]:
+        as_when_reading = {key: convert for key, (_, convert, _) in reading.OPTIONS.items()}
+        offer.add(f"options of {name}", fields_of(registry.get("reducers", name)), as_when_reading)
+        parser.hint = f"`eoscore list {name}` shows its options."
+
+
+def run(arguments: argparse.Namespace, console: Console) -> None:
+    options, output = arguments.offer.chosen(arguments), arguments.output
+    if output and suffix_of(output) in ("html", "png", "svg", "pdf"):
+        raise UsageError(f"-o saves the points as CSV, which {output} is not. For a report, use --report.")
+    check_outputs(
+        {"-o": output, "--report": arguments.report}, [arguments.file, arguments.reference, *options.values()]
+    )
+    extras = reporting.Extras(console, arguments.report, arguments.reference)
+    result = eoscore.reduce(arguments.method, arguments.file, **options)
+    if (output or arguments.reference) and len(labels := list(result.datasets)) > 1:
+        advice = (
+            "Choose one with --composition or --fluid"
+            if "--composition" in console.flags
+            else "Split the file"
+        )
+        raise UsageError(
+            f"{'-o' if output else '--reference'} needs one fluid, and {arguments.file} holds "
+            f"{len(labels)}: {'; '.join(labels)}. {advice}."
+        )
+    if output:
+        result.dataset.save(output)
+        console.tell(f"wrote {output}")
+    # Not str(result), which would repeat the warnings on standard output.
+    text = "\n\n".join([printable(result.title), *map(str, result.tables())])
+    extras.finish(result, text, result.summary(), lambda: result.dataset)

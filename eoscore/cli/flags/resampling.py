@@ -1,0 +1,66 @@
+"""The flags that cross-validation and the bootstrap share, and the processes that they run on."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+from eoscore.cli.console import Console
+from eoscore.cli.flags import values
+from eoscore.cli.parser import checked
+
+NAMES = ("seed", "by", "jobs")
+_MOST_WORKERS = 61  # the limit on Windows
+
+
+def count(least: int) -> Any:
+    """An argparse ``type`` for a whole number."""
+    return checked(partial(values.whole, low=least))
+
+
+def add_options(group: Any) -> None:
+    group.add_argument("--seed", type=count(0), metavar="N", help="of the random choices (default: 0)")
+    group.add_argument(
+        "--by", choices=("point", "run", "source"), help="what is kept together (default: runs, where it can)"
+    )
+    group.add_argument("--jobs", type=count(1), metavar="N", help="processes to fit on (default: 1)")
+
+
+@contextmanager
+def options(arguments: argparse.Namespace, console: Console, title: str) -> Iterator[dict[str, Any]]:
+    """The keyword arguments of `eoscore.compare` and `Fit.bootstrap`."""
+    given = {
+        "seed": arguments.seed or 0,
+        "by": arguments.by,
+        "progress": lambda done, total: console.progress(f"{title}: {done} of {total} fits"),
+    }
+    if (arguments.jobs or 1) == 1:
+        yield given
+        return
+    with _pool(arguments.jobs) as pool:
+        yield given | {"executor": pool}
+
+
+@contextmanager
+def _pool(jobs: int) -> Iterator[Any]:
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    # Not fork, which could inherit a held lock. More processes than CPUs would only cost memory.
+    workers, ignore = min(jobs, os.cpu_count() or 1, _MOST_WORKERS), (signal.SIGINT, signal.SIG_IGN)
+    with ProcessPoolExecutor(workers, get_context("spawn"), signal.signal, ignore) as pool:
+        # Ctrl-C reaches the workers too, and each would print a traceback. Started like this, they
+        # ignore it even while they import.
+        with suppress(ValueError):  # outside the main thread
+            handler = signal.signal(*ignore)
+            try:
+                for _ in range(workers):
+                    pool.submit(int)
+            finally:
+                signal.signal(signal.SIGINT, handler)
+        yield pool

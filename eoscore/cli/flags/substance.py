@@ -1,0 +1,72 @@
+"""Flags that give an equation the molar mass and ideal gas that it lacks."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from typing import TYPE_CHECKING, Any
+
+from eoscore.cli.flags import reading
+from eoscore.cli.parser import Parser, checked
+from eoscore.data import units
+from eoscore.errors import RequestError
+
+if TYPE_CHECKING:
+    from eoscore.eos import EOS
+    from eoscore.substances.ideal_gas import IdealGas
+
+EQUATION_HELP = "a model file, a published set such as bwr:co2-selby1953, or coolprop:NAME"
+IDEAL_GAS_HELP = "the ideal-gas heat capacity: a listed fluid's name, or a constant such as 29.1J/mol/K"
+
+
+def ideal_gas(text: str, molar_mass: float | None) -> IdealGas:
+    from eoscore.substances.fluids import fluid
+    from eoscore.substances.ideal_gas import IdealGas
+
+    try:
+        gas = fluid(text).ideal_gas
+    except RequestError:
+        if not text.lstrip("+-.")[:1].isdigit():
+            raise
+        return IdealGas.constant(units.quantity(text, "J/(mol K)", molar_mass=molar_mass))
+    if gas is None:
+        raise RequestError(f"eoscore has no ideal-gas heat capacity for {text}. Give --ideal-gas a constant.")
+    return gas
+
+
+def add_options(parser: Parser) -> None:
+    group = parser.add_argument_group("what the equation lacks")
+    group.add_argument("--fluid", metavar="NAME", help="a listed fluid, for its molar mass and ideal gas")
+    group.add_argument("--molar-mass", metavar="MASS", type=checked(reading.molar_mass), help="44.01g/mol")
+    group.add_argument("--ideal-gas", metavar="CP0", help=IDEAL_GAS_HELP)
+
+
+def equation(arguments: argparse.Namespace) -> EOS:
+    """The equation that the command names, completed by these flags."""
+    from eoscore.loading import load
+
+    eos = load(arguments.equation)
+    mass = arguments.molar_mass
+    changes: dict[str, Any] = {}
+    if arguments.fluid is not None:
+        from eoscore.data.dataset import same_fluid
+        from eoscore.substances.fluids import fluid
+
+        listed = fluid(arguments.fluid)
+        if eos.fluid and not same_fluid(eos.fluid, listed.name):
+            raise RequestError(f"{arguments.equation} is for {eos.fluid}, and --fluid cannot change that.")
+        _agree(mass, listed.molar_mass, listed.name)
+        mass = mass or listed.molar_mass
+        changes = {"fluid": eos.fluid or listed.name, "ideal_gas": eos.ideal_gas or listed.ideal_gas}
+    _agree(mass, eos.molar_mass, arguments.equation)
+    # The equation's own molar mass stays: its parameters may rest on it.
+    if mass and not eos.molar_mass:
+        changes["molar_mass"] = mass
+    if arguments.ideal_gas is not None:
+        changes["ideal_gas"] = ideal_gas(arguments.ideal_gas, eos.molar_mass or mass)
+    return eos.replace(**changes) if changes else eos
+
+
+def _agree(mass: float | None, own: float | None, owner: str) -> None:
+    if mass and own and not math.isclose(mass, own, rel_tol=5e-3):
+        raise RequestError(f"{owner} has a molar mass of {own * 1e3:.6g} g/mol, not {mass * 1e3:.6g}.")

@@ -1,0 +1,1 @@
+"""What judges a fit: deviations, outliers, statistics and physics."""

@@ -1,0 +1,1 @@
+"""Weighted residuals and their Jacobian."""

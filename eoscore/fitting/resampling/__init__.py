@@ -1,0 +1,1 @@
+"""Refits: the bootstrap and cross-validation."""

@@ -1,0 +1,279 @@
+"""Turns a solution into a `Fit`: covariance, range, branch, provenance and warnings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from eoscore import __version__
+from eoscore._support.types import Array, FrozenMap
+from eoscore.eos import EOS
+from eoscore.errors import FitError, RequestError
+from eoscore.fitting.diagnostics import physics
+from eoscore.fitting.diagnostics.statistics import suspicions
+from eoscore.fitting.objective import losses, properties, pvt
+from eoscore.fitting.objective.objective import Objective
+from eoscore.fitting.objective.offsets import Offset
+from eoscore.fitting.objective.weights import parts_of, rows_of
+from eoscore.fitting.options import number
+from eoscore.fitting.result import Fit, Working
+from eoscore.fitting.solver import rank
+from eoscore.kernel.interfaces.metadata import Covariance, Range
+from eoscore.numerics.linear import Decomposition
+from eoscore.numerics.nonlinear import Point
+from eoscore.thermo.pure.branches import settle_branch
+
+if TYPE_CHECKING:
+    from eoscore.fitting.problem import FitProblem
+
+_WRONG_PHASE = "density(T, P) does not return"
+# The largest B2 rho at which second virial coefficients alone are taken to describe a gas.
+_DILUTE = 0.05
+
+
+def undefined(objective: Objective, residuals: Array) -> FitError:
+    """The error for a fit that cannot go on because the equation gives no value for some points."""
+    problem = objective.problem
+    advice = "Leave those points out, or try other start= values or another model."
+    for (kind, rows), part in zip(objective.kinds, parts_of(problem.data), strict=True):
+        if not (lacking := ~np.isfinite(residuals[rows])).any():
+            continue
+        what = kind
+        if kind == "PVT" and problem.objective == "density":
+            what, advice = "density on the measured branch", "Use the default objective, which needs no root."
+        elif kind == "PVT":
+            what = "pressure"
+        elif kind in properties.SATURATED:
+            advice = f"They may lie above its critical temperature, which critical= can set. {advice}"
+        else:
+            advice = f"{advice} On reading, properties= chooses the kinds of data."
+        return FitError(
+            f"Model {problem.model.name!r}, as far as it could be fitted, gives no {what} for "
+            f"{np.count_nonzero(lacking)} of {len(part)} points ({rows_of(part, lacking)}). {advice}"
+        )
+    return FitError(
+        f"Model {problem.model.name!r} has derivatives that are not finite at these values. "
+        "Try other start= or fixed= values."
+    )
+
+
+def _degrees_of_freedom(objective: Objective, point: Point, factor: Array) -> float:
+    """Of the data alone. An offset uses up the part of one that its prior does not supply."""
+    priors = objective.prior_weights
+    from_priors = np.sum((priors[:, None] * factor[len(objective.names) :]) ** 2)
+    return point.rows - np.count_nonzero(priors) - len(point.x) + float(from_priors)
+
+
+def scatter(objective: Objective, point: Point, factor: Array | None = None) -> float:
+    """The standard deviation of a weighted residual, as the residuals show it."""
+    if factor is None:
+        factor = Decomposition(point.R[:, :-1], objective.rank_tolerance).factor
+    if (dof := _degrees_of_freedom(objective, point, factor)) <= 1e-9:
+        return 0.0
+    if objective.loss == "squares":
+        return math.sqrt(float(point.residuals @ point.residuals) / dof)
+    return losses.standard_deviation(objective.loss, point.residuals, objective.scale, dof)
+
+
+def _factor(objective: Objective, point: Point) -> Array:
+    """The factor of the covariance of the unknowns, for residuals of unit variance."""
+    if not len(point.x):
+        return np.empty((0, 0))
+    if objective.loss != "squares":
+        point = objective.point(point.x, losses.reweighted) or point
+    parts = Decomposition(point.R[:, :-1], objective.rank_tolerance)
+    if parts.rank < len(point.x):
+        of_pvt = rank.only_pvt(objective) and not objective.offset_count
+        raise rank.deficiency(objective, objective.eos(point.x), parts, of_pvt=of_pvt)
+    return parts.factor
+
+
+def _sigma(objective: Objective, point: Point, factor: Array) -> float:
+    """What multiplies the factor."""
+    sigma = 1.0 if objective.absolute else scatter(objective, point, factor)
+    if objective.weights.stated == "some" and objective.problem.options.absolute is None:
+        sigma = max(sigma, 1.0)
+    if objective.loss != "squares":
+        sigma *= math.sqrt(np.mean(losses.weight(objective.loss, point.residuals, objective.scale)))
+        sigma /= math.sqrt(losses.EFFICIENCY) if objective.absolute else 1.0
+    return sigma
+
+
+def _reaches_ideal_gas(eos: EOS, T: float, rho: float) -> bool:
+    """Whether the isotherm runs from this state down to zero density as a gas."""
+    if "ideal_gas_limit" in eos.model.lacks or eos.branch == "liquid":
+        return False
+    Z, slope = eos.derivatives(T, rho * np.linspace(0.05, 1, 8), "Z", "P_rho")
+    return bool((slope > 0).all() and (np.abs(Z - 1) < 0.5).all())
+
+
+def _placed(problem: FitProblem, eos: EOS) -> EOS:
+    """The equation with the range and the branch of the data."""
+    data = problem.data
+    states = [(data.T, data.P, data.rho), *(properties.states(eos, m) for m in data.measurements if len(m))]
+    if (critical := problem.options.critical) is not None:
+        at = np.array(critical[:1]), np.array(critical[2:])
+        states.append((at[0], eos.derivatives(*at, "P")[0], at[1]))
+    T, P, rho = (
+        states[0] if len(states) == 1 else (np.concatenate(column) for column in zip(*states, strict=True))
+    )
+    span_T = (T.min(), T.max())
+    if len(states) > 1:
+        known = np.isfinite(P + rho)
+        if not known.any():
+            virials = [np.abs(m.value).max() for m in data.measurements if m.kind == "B2" and len(m)]
+            densest = _DILUTE / max(virials) if any(virials) else math.inf
+            return eos.replace(range=Range(T=span_T, rho=(0.0, densest)))
+        T, P, rho = T[known], P[known], rho[known]
+    thinnest = int(np.argmin(rho))
+    measured = Range(T=span_T, P=(P.min(), P.max()), rho=(rho[thinnest], rho.max()))
+    # The range comes first: it is what leads to the liquid's root.
+    eos = eos.replace(range=measured, branch=problem._branch or eos.branch)
+    saturated = any(other.kind in properties.SATURATED and len(other) for other in data.measurements)
+    if not (problem._branch or saturated):
+        eos = settle_branch(eos, T, rho)
+    if _reaches_ideal_gas(eos, T[thinnest], rho[thinnest]):
+        return eos.replace(range=Range(T=span_T, P=(0.0, P.max()), rho=(0.0, rho.max())))
+    return eos
+
+
+def _record(objective: Objective, sum_of_squares: float, dof: int) -> dict[str, Any]:
+    problem, options = objective.problem, objective.problem.options
+    counts: dict[str, int] = {}
+    for kind, rows in objective.kinds:
+        counts[kind] = counts.get(kind, 0) + rows.stop - rows.start
+    record = {
+        "fitter": problem.fitter.name,
+        "objective": problem.objective,
+        "loss": options.loss,
+        "points": counts,
+        "fixed": list(problem.fixed),
+        "sum_of_squares": sum_of_squares,
+        "dof": dof,
+        "absolute": objective.absolute,
+    }
+    if options.critical:
+        record["critical"] = list(options.critical)
+    if options.weights:
+        record["weights"] = dict(options.weights)
+    return record
+
+
+def _assemble(
+    objective: Objective,
+    x: Array,
+    residuals: Array,
+    covariance: Covariance | None,
+    working: Working,
+    details: Any,
+    warnings: tuple[str, ...],
+    offsets: Mapping[str, Offset] = FrozenMap(),
+) -> Fit:
+    problem = objective.problem
+    priors = objective.prior_weights[: len(offsets)]
+    dof = objective.count + objective.condition_count + int(np.count_nonzero(priors)) - len(x)
+    total = float(residuals @ residuals + np.sum((priors * x[len(objective.names) :]) ** 2))
+    record = _record(objective, total, dof)
+    if offsets:
+        record["offsets"] = {
+            "in": problem.options.offset_in,
+            "values": {k: v.value for k, v in offsets.items()},
+        }
+    with np.errstate(all="ignore"):
+        eos = _placed(problem, objective.eos(x))
+    eos = eos.replace(
+        covariance=covariance,
+        citation=problem.data.citation,
+        provenance=f"Fitted to {objective.count} points by eoscore {__version__}, with the fitter "
+        f"{problem.fitter.name!r}.",
+        notes={"fit": record},
+    )
+    residuals.flags.writeable = False
+    fit = Fit(eos, problem, residuals, total, dof, objective.absolute, offsets, (), details, working)
+    with np.errstate(all="ignore"):
+        warnings += (*objective.weights.warnings, *suspicions(fit, objective), *physics.faults(fit))
+    # Whoever loads the file has not seen the fit, and would get the other phase within the range.
+    if wrong_phase := next((message for message in warnings if _WRONG_PHASE in message), None):
+        eos = eos.replace(notes={"fit": {**record, "wrong_phase": wrong_phase}})
+    return attrs.evolve(fit, eos=eos, warnings=warnings)
+
+
+def _require_critical(objective: Objective, x: Array) -> None:
+    if critical := objective.problem.options.critical:
+        miss = np.abs(properties.critical_conditions(objective.eos(x), critical, ())).max()
+        if not miss < 1e-5:
+            raise FitError(
+                f"The free parameters of model {objective.problem.model.name!r} cannot meet the conditions "
+                f"at the critical point: they miss by {miss:.2g} of rho R T. Free more of them, or give P "
+                "as None."
+            )
+
+
+def conclude(objective: Objective, point: Point, details: Any, warnings: tuple[str, ...]) -> Fit:
+    """Finish a fit at the minimum of its objective."""
+    free, dof = len(objective.names), point.rows - len(point.x)
+    _require_critical(objective, point.x)
+    factor = _factor(objective, point)
+    sigma = _sigma(objective, point, factor)
+    known = objective.absolute or dof > 0
+    covariance = None
+    if free and known:
+        covariance = Covariance(objective.names, sigma * factor[:free], None if objective.absolute else dof)
+    offsets = {}
+    if groups := objective.groups:
+        stderr = (sigma if known else math.nan) * np.linalg.norm(factor[free:], axis=1)
+        rows = zip(point.x[free:].tolist(), stderr.tolist(), groups.stated.tolist(), strict=True)
+        offsets = dict(zip(groups.labels, map(Offset._make, rows), strict=True))
+    working = Working(factor, objective.scale, objective.weights.stated, True)
+    return _assemble(
+        objective, point.x, point.residuals, covariance, working, details, warnings, FrozenMap(offsets)
+    )
+
+
+def adopt(
+    problem: FitProblem, values: Mapping[str, float], covariance: Any, details: Any, warnings: tuple[str, ...]
+) -> Fit:
+    """Finish a fit at values that another method found."""
+    who = f"The fitter {problem.fitter.name!r}"
+    if not (covariance is None or isinstance(covariance, Covariance) or covariance == "linearized"):
+        raise RequestError(f'covariance= takes a Covariance, "linearized" or None, not {covariance!r}.')
+    for name, value in values.items():
+        if not math.isfinite(value):
+            raise FitError(f"{who} found no finite value for {name}.")
+        if name not in problem.free and problem.fixed.get(name) != value:
+            raise FitError(f"{who} gave a value for {name}, which is not a free parameter.")
+    if missing := [name for name in problem.free if name not in values]:
+        raise FitError(f"{who} gave no value for {', '.join(missing)}.")
+    x = np.array([number(values[name], name) for name in problem.free])
+    objective = Objective(problem)
+    objective.loss, objective.groups, objective.offset_count = "squares", None, 0
+    eos, factor, no_offsets = objective.eos(x), None, np.empty(0)
+    with np.errstate(all="ignore"):
+        objective.locate(eos)
+    residuals = objective.residuals(eos, no_offsets)
+    if problem.objective == "density" and np.isnan(residuals).any():
+        # Where a root is missing, the tangent at the measured density stands in for it.
+        objective.residual, objective.points = (
+            pvt.at_measured,
+            objective.points._replace(var_P=1e-6 * objective.points.var_P),
+        )
+        residuals = objective.residuals(eos, no_offsets)
+    if not np.isfinite(residuals).all():
+        raise undefined(objective, residuals)
+    if isinstance(covariance, str):
+        rank.require_enough_points(objective)
+        warnings += tuple(rank.require_determined(objective, eos))
+        if (point := objective.point(x)) is None:
+            raise undefined(objective, residuals)
+        factor, dof = _factor(objective, point), point.rows - len(x)
+        # The method need not be efficient, so stated uncertainties are only a floor.
+        sigma = max(scatter(objective, point, factor), float(objective.absolute))
+        covariance = (
+            Covariance(problem.free, sigma * factor, dof or None) if len(x) and (sigma or dof) else None
+        )
+    working = Working(factor, 1.0, objective.weights.stated, False)
+    return _assemble(objective, x, residuals, covariance, working, details, warnings)

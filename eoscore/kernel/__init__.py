@@ -1,0 +1,1 @@
+"""The small kernel: the interfaces, the registry and the compiled loops. It names no model."""

@@ -1,0 +1,3 @@
+from eoscore._support.types import Array
+
+def eliminate(a: Array, b: Array) -> int: ...

@@ -1,0 +1,3 @@
+from eoscore._support.types import Array
+
+def absorb(R: Array, columns: Array, weight: Array, last: Array, portable: bool = False) -> None: ...

@@ -1,0 +1,1 @@
+"""Columns of known meaning, in SI."""

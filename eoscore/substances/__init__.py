@@ -1,0 +1,1 @@
+"""What is known of a fluid without an equation."""

@@ -1,0 +1,1 @@
+"""One fluid's phases."""

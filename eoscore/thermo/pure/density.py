@@ -1,0 +1,111 @@
+"""Density from temperature and pressure: the model's own choice, or the fast path and then the search."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eoscore._support.batches import is_lazy, map_chunks, map_lazily
+from eoscore._support.tally import Tally
+from eoscore._support.types import Array, Values
+from eoscore.errors import RequestError, UnavailableError
+from eoscore.kernel._native.density import DensityTable
+from eoscore.kernel._native.machine import all_within
+from eoscore.kernel.interfaces.model import overrides
+from eoscore.thermo.equation import DENSEST, Equation
+from eoscore.thermo.pure.density_table import build_table
+from eoscore.thermo.pure.dome import critical_of, dome_of
+from eoscore.thermo.pure.roots import own_branch, search
+
+PHASES = ("stable", "vapor", "liquid")
+
+
+def check_phase(phase: object) -> None:
+    if not isinstance(phase, str) or phase not in PHASES:
+        raise RequestError(f'The phase must be "stable", "vapor" or "liquid", not {phase!r}.')
+
+
+def _adopt(equation: Equation, table: DensityTable) -> DensityTable:
+    if not overrides(equation.model, "density"):
+        equation.scalar_density = table.scalar
+    return table
+
+
+def _whole_table(equation: Equation) -> DensityTable:
+    return _adopt(equation, build_table(equation, with_dome=True))
+
+
+def _warm_table(equation: Equation) -> DensityTable:
+    if equation.has(_whole_table):
+        return equation.cached(_whole_table)
+    return _adopt(equation, build_table(equation, with_dome=False))
+
+
+def _table(equation: Equation, T: Array) -> DensityTable:
+    """The two agree above Tc, so the saturation curve can wait for a state that needs it."""
+    if not equation.has(_whole_table):
+        critical = critical_of(equation)
+        if critical is not None and all_within(T, 1.001 * critical.T, math.inf):
+            return equation.cached(_warm_table)
+    return equation.cached(_whole_table)
+
+
+def _own_choice(equation: Equation, T: Array, P: Array, phase: str, tally: Tally, rho: Array) -> bool:
+    usable = np.isfinite(T) & np.isfinite(P) & (T > 0)
+    own = equation.model.density(equation.eos, T[usable], P[usable], phase)
+    if own is None:
+        return False
+    tally.screen(T=T, P=P)
+    rho[:] = np.nan
+    rho[usable] = own
+    tally.fail(usable & np.isnan(rho), "for which the model has no root")
+    return True
+
+
+def _fill(equation: Equation, T: Array, P: Array, phase: str, tally: Tally, rho: Array) -> bool:
+    """Returns True where every state is known to be within the range."""
+    if overrides(equation.model, "density") and _own_choice(equation, T, P, phase, tally, rho):
+        return False
+    if _table(equation, T).solve(T, P, rho) and phase == "stable":
+        return True
+    if phase != "stable":
+        branch = own_branch(equation)
+        if branch not in ("stable", phase):
+            raise UnavailableError(
+                f"This {equation.model.name} equation describes the {branch} only, not the {phase}."
+            )
+        if branch == "stable" and (dome := dome_of(equation)) is not None:
+            # The stable root stands only where it is the phase that was asked for.
+            rho[(T < dome.critical.T) & ((P > dome.table(T)[0]) != (phase == "liquid"))] = np.nan
+    if not all_within(rho, 0.0, DENSEST):
+        left = np.flatnonzero(np.isnan(rho))
+        left = left[tally.screen(T=T[left], P=P[left])]
+        if left.size:
+            rho[left] = search(equation, T[left], P[left], phase, tally)
+    return False
+
+
+def solve_density(equation: Equation, T: Array, P: Array, phase: str, tally: Tally) -> Array:
+    """Densities for flat arrays. Each NaN goes into the tally with its cause; the range is not checked."""
+    check_phase(phase)
+    rho = np.empty(len(T))
+    _fill(equation, T, P, phase, tally, rho)
+    return rho
+
+
+def density(equation: Equation, T: ArrayLike, P: ArrayLike, phase: str) -> Values:
+    check_phase(phase)
+    if is_lazy(T, P):
+        return map_lazily(partial(equation.eos.density, phase=phase), T, P)
+    tally = Tally()
+
+    def work(T: Array, P: Array, rho: Array) -> None:
+        if not _fill(equation, T, P, phase, tally, rho):
+            tally.extrapolate(equation.range.outside(T, P, rho, computed=("rho",)))
+
+    result = map_chunks(work, T=T, P=P)
+    tally.warn(np.size(result), equation.range)
+    return result

@@ -1,0 +1,142 @@
+"""The properties of one state, or of an array of states, each computed when first asked for."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from eoscore._support.batches import shaped
+from eoscore._support.tally import Tally
+from eoscore._support.types import Array, Values
+from eoscore.errors import ExtrapolationWarning, warn
+from eoscore.kernel.interfaces.metadata import Range
+from eoscore.thermo.states.properties import PROPERTIES, available, require
+from eoscore.thermo.states.scalar import Scalar
+from eoscore.thermo.states.solved import Homogeneous, Points
+
+__all__ = ["PROPERTIES", "State", "available"]
+
+
+def _quantity(name: str) -> Any:
+    unit, meaning, _ = PROPERTIES[name]
+    return property(lambda self: self[name], doc=f"{meaning}, {unit}" if unit else meaning)
+
+
+@attrs.frozen(eq=False, repr=False)
+class State:
+    """What `EOS.state` returns: floats for scalar inputs, otherwise read-only arrays of their shape.
+
+    ``state.cp`` and ``state["cp"]`` are the same. A property is computed, and gives any warning, when
+    it is first read. Residual parts are measured from the ideal gas at the same T and density.
+    """
+
+    _source: Points | Scalar
+    shape: tuple[int, ...]
+    _values: dict[str, Any] = attrs.field(factory=dict, init=False)
+
+    T = _quantity("T")
+    P = _quantity("P")
+    rho = _quantity("rho")
+    rho_mass = _quantity("rho_mass")
+    Z = _quantity("Z")
+    quality = _quantity("quality")
+    u = _quantity("u")
+    h = _quantity("h")
+    s = _quantity("s")
+    a = _quantity("a")
+    g = _quantity("g")
+    cv = _quantity("cv")
+    cp = _quantity("cp")
+    w = _quantity("w")
+    joule_thomson = _quantity("joule_thomson")
+    compressibility = _quantity("compressibility")
+    expansivity = _quantity("expansivity")
+    dP_dT = _quantity("dP_dT")
+    dP_drho = _quantity("dP_drho")
+    fugacity_coefficient = _quantity("fugacity_coefficient")
+    u_res = _quantity("u_res")
+    h_res = _quantity("h_res")
+    s_res = _quantity("s_res")
+    a_res = _quantity("a_res")
+    g_res = _quantity("g_res")
+    cv_res = _quantity("cv_res")
+    cp_res = _quantity("cp_res")
+
+    @cached_property
+    def _points(self) -> Points:
+        source = self._source
+        if isinstance(source, Points):
+            return source
+        fluid = Homogeneous(source.eos, **{name: np.array([source[name]]) for name in ("T", "P", "rho")})
+        return Points.of_one_phase(np.ones(1, dtype=bool), fluid)
+
+    @property
+    def phase(self) -> Any:
+        """One of "liquid", "vapor", "supercritical" and "two-phase".
+
+        It is "fluid" for an equation without a critical point, and "" for a state with no answer.
+        """
+        if "phase" not in self._values:
+            labels = _read_only(self._points.phases())
+            self._values["phase"] = labels.reshape(self.shape) if self.shape else str(labels[0])
+        return self._values["phase"]
+
+    def __getitem__(self, name: str) -> Values:
+        if isinstance(name, str) and name == "phase":
+            return self.phase
+        require(self._source.eos, name)
+        if isinstance(self._source, Scalar) and math.isfinite(value := self._source.get(name)):
+            return value
+        if name not in self._values:
+            tally = Tally()
+            values = self._points.get(name, tally)
+            tally.warn(len(values), Range())
+            first_caloric = not any("ideal_gas" in PROPERTIES[n].needs for n in {*self._values} - {"phase"})
+            caution(self._points, name, values, ideal_gas=first_caloric)
+            self._values[name] = shaped(_read_only(values), self.shape)
+        return self._values[name]
+
+    def to_dict(self, *names: str) -> dict[str, Values]:
+        """Some properties by name; by default the phase and all that the equation can give."""
+        return {name: self[name] for name in names or ("phase", *available(self._source.eos))}
+
+    def __repr__(self) -> str:
+        T, P, rho = (self._points.get(name, Tally()) for name in ("T", "P", "rho"))
+        if np.isnan(T).all():
+            return f"<State of shape {self.shape}: no answer>" if self.shape else "<State: no answer>"
+        spans = f"T {_span(T)} K, P {_span(P / 1e6)} MPa, rho {_span(rho)} mol/m3"
+        if not self.shape:
+            quality = f", quality {self.quality:.6g}" if self.phase == "two-phase" else ""
+            return f"<State {self.phase}: {spans}{quality}>"
+        counts = zip(*np.unique(self.phase, return_counts=True), strict=True)
+        phases = ", ".join(f"{count} {label or 'with no answer'}" for label, count in counts)
+        return f"<State of shape {self.shape}: {spans}; {phases}>"
+
+
+def caution(points: Points, name: str, values: Array, *, ideal_gas: bool = True) -> None:
+    """Give one warning if the model doubts some values, or they rest on an extrapolated cp0."""
+    gas, messages = points.eos.ideal_gas, []
+    count, reason = points.doubts(name, values)
+    if count:
+        messages.append(f"{name} is unreliable at {count} of {points.size} states: {reason}")
+    if ideal_gas and gas and "ideal_gas" in PROPERTIES[name].needs and (count := points.beyond_ideal_gas()):
+        messages.append(
+            f"{count} of {points.size} states lie outside the range of the ideal-gas heat capacity "
+            f"({Range(T=gas.T_range)})."
+        )
+    if messages:
+        warn(" ".join(messages), ExtrapolationWarning)
+
+
+def _read_only(values: np.ndarray) -> np.ndarray:
+    values.flags.writeable = False
+    return values
+
+
+def _span(values: Array) -> str:
+    low, high = np.nanmin(values), np.nanmax(values)
+    return f"{low:.7g}" if low == high else f"{low:.6g} to {high:.6g}"

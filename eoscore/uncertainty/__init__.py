@@ -1,0 +1,1 @@
+"""The slopes of properties, and the propagation of uncertainty along them."""
