@@ -15,10 +15,13 @@ sys.meta_path.append(FormerHomes())
 
 # Each name is imported on first use, so a program pays only for what it calls.
 _HOMES = {
+    "eoscore._support.quiet": ("quietly",),
+    "eoscore._support.wording": ("as_advice", "as_option"),
     "eoscore.data.dataset": ("Dataset", "Measurements"),
     "eoscore.reading.read": ("read",),
     "eoscore.eos": ("EOS",),
     "eoscore.errors": (
+        "Caution",
         "DataError",
         "DataWarning",
         "EoscoreError",
@@ -44,7 +47,7 @@ _HOMES = {
     "eoscore.fitting.result": ("Fit",),
     "eoscore.kernel.interfaces.hookspecs": ("hookimpl",),
     "eoscore.loading": ("export", "load"),
-    "eoscore.kernel.interfaces.metadata": ("Covariance", "Range", "Units"),
+    "eoscore.kernel.interfaces.metadata": ("GAS_CONSTANT", "Covariance", "Range", "Units"),
     "eoscore.kernel.interfaces.model": ("Model", "Parameter"),
     "eoscore.kernel.interfaces.reducer": ("DataReducer", "Reduction"),
     "eoscore.reducing": ("reduce",),

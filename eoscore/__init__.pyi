@@ -1,8 +1,12 @@
 # The names that __init__.py imports lazily, for type checkers and editors.
 from eoscore._support.batches import set_threads as set_threads
+from eoscore._support.quiet import quietly as quietly
+from eoscore._support.wording import as_advice as as_advice
+from eoscore._support.wording import as_option as as_option
 from eoscore.data.dataset import Dataset as Dataset
 from eoscore.data.dataset import Measurements as Measurements
 from eoscore.eos import EOS as EOS
+from eoscore.errors import Caution as Caution
 from eoscore.errors import DataError as DataError
 from eoscore.errors import DataWarning as DataWarning
 from eoscore.errors import EoscoreError as EoscoreError
@@ -26,6 +30,7 @@ from eoscore.fitting.problem import FitProblem as FitProblem
 from eoscore.fitting.result import Fit as Fit
 from eoscore.kernel.interfaces.fitter import Fitter as Fitter
 from eoscore.kernel.interfaces.hookspecs import hookimpl as hookimpl
+from eoscore.kernel.interfaces.metadata import GAS_CONSTANT as GAS_CONSTANT
 from eoscore.kernel.interfaces.metadata import Covariance as Covariance
 from eoscore.kernel.interfaces.metadata import Range as Range
 from eoscore.kernel.interfaces.metadata import Units as Units

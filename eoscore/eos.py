@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from eoscore._support.types import Array, FrozenMap, Values
 from eoscore.errors import RequestError, suggest
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT, Covariance, Range, Units, check_gas_constant
 from eoscore.kernel.interfaces.model import Model
+from eoscore.substances.molar_mass import checked_molar_mass, saved_molar_mass
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.pure import density, pressure, saturation
 
@@ -22,7 +24,6 @@ if TYPE_CHECKING:
     from eoscore.thermo.states.state import State
 
 _NUMBER = (float, int)
-_HEAVIEST = 2.0  # kg/mol; any fluid's molar mass in g/mol is more
 
 
 def _numbers(values: Mapping[str, float]) -> FrozenMap[float]:
@@ -86,17 +87,10 @@ class EOS:
         self._check_names([*self.parameters, *(self.covariance.names if self.covariance else ())], names)
         if faulty := [name for name in names if not math.isfinite(self.parameters.get(name, math.nan))]:
             raise RequestError(f"Model {self.model.name!r} needs a finite value for {', '.join(faulty)}.")
-        for label, value in (
-            ("R", self.R),
-            ("molar_mass", 1.0 if self.molar_mass is None else self.molar_mass),
-        ):
-            if not (isinstance(value, _NUMBER) and 0 < value < math.inf):
-                raise RequestError(f"{label} must be a positive number, not {value!r}.")
-        if self.molar_mass is not None and self.molar_mass > _HEAVIEST:
-            raise RequestError(
-                f"molar_mass must be in kg/mol (carbon dioxide has 0.04401), not {self.molar_mass!r}."
-            )
-        check_gas_constant(self.R)
+        if isinstance(self.R, bool) or not (isinstance(self.R, Real) and 0 < self.R < math.inf):
+            raise RequestError(f"R must be a positive number, not {self.R!r}.")
+        object.__setattr__(self, "R", check_gas_constant(float(self.R)))
+        object.__setattr__(self, "molar_mass", checked_molar_mass(self.molar_mass, RequestError))
         density.check_phase(self.branch)
         object.__setattr__(self, "parameters", FrozenMap({name: self.parameters[name] for name in names}))
         object.__setattr__(self, "_equation", Equation(self))
@@ -250,4 +244,4 @@ class EOS:
 
 
 def _rebuild(fields: dict[str, Any]) -> EOS:
-    return EOS(**fields)
+    return EOS(**fields | {"molar_mass": saved_molar_mass(fields["molar_mass"])})

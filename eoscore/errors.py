@@ -18,6 +18,10 @@ class DataError(EoscoreError, ValueError):
     """Measurements, or the file that holds them, cannot be used."""
 
 
+class MissingMolarMassError(DataError):
+    """A column is in units of mass, and nothing gives the molar mass."""
+
+
 class ModelFileError(EoscoreError, ValueError):
     """A model file cannot be read or written."""
 
@@ -46,8 +50,35 @@ class RankDeficiencyError(FitError):
     """The data do not determine all the free parameters."""
 
 
+class Caution(str):
+    """The text of a warning, with a code for programs: the text may be reworded, and the code will not.
+
+    It is a `str`, so it serves wherever a message does, as in ``problem.result(values, warnings=[...])``.
+    """
+
+    code: str
+
+    def __new__(cls, code: str, text: str) -> "Caution":
+        caution = super().__new__(cls, text)
+        caution.code = code
+        return caution
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return Caution, (self.code, str(self))
+
+
+def code_of(message: object) -> str:
+    """The code of a `Caution` or a warning. Plain text, as a plugin may give, has the code "other"."""
+    return getattr(message, "code", "other")
+
+
 class EoscoreWarning(UserWarning):
     """Base of every warning."""
+
+    @property
+    def code(self) -> str:
+        """What the warning is about, such as "wrong_phase". docs/api.md lists the codes."""
+        return code_of(self.args[0] if self.args else None)
 
 
 class NoSolutionWarning(EoscoreWarning):

@@ -1,14 +1,20 @@
-"""Opens published sets and model files, and exports equations to other programs."""
+"""From a name or a path to an equation, a model or a dataset; and export to other programs."""
 
 from __future__ import annotations
 
 import os
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from eoscore._support.options import is_a
 from eoscore.eos import EOS
-from eoscore.errors import EoscoreError, FitWarning, ModelFileError, PluginError, RequestError, warn
+from eoscore.errors import Caution, EoscoreError, FitWarning, ModelFileError, PluginError, RequestError, warn
+from eoscore.kernel.interfaces.model import Model
 from eoscore.kernel.registry import registry
+
+if TYPE_CHECKING:
+    from eoscore.data.dataset import Dataset
+    from eoscore.substances.fluids import Fluid
 
 # Two letters or more before the colon, so that a Windows drive is no prefix.
 _SET_NAME = re.compile(r"[\w-]{2,}:[^\\/]*")
@@ -58,7 +64,10 @@ def _load_file(path: str) -> EOS:
     if modelfile.is_ours(document):
         eos = _from_document(document, path)
         if isinstance(record := eos.notes.get("fit"), dict) and (fault := record.get("wrong_phase")):
-            warn(f"The fit saved in {path} gave this warning: {str(fault)[:500]!r}", FitWarning)
+            warn(
+                Caution("wrong_phase", f"The fit saved in {path} gave this warning: {str(fault)[:500]!r}"),
+                FitWarning,
+            )
         return eos
     for entry, loader in registry.working("loaders"):
         try:
@@ -75,6 +84,46 @@ def _load_file(path: str) -> EOS:
     raise ModelFileError(
         f'{path} is not an eoscore model file (it lacks "format": "{modelfile.FORMAT}"), '
         "and no installed plugin knows its format."
+    )
+
+
+def as_model(source: Any) -> tuple[Any, EOS | None]:
+    """A model or its class, and the equation to start from, for anything that `eoscore.fit` takes first."""
+    if isinstance(source, str) and not _names_an_equation(source):
+        source = registry.get("models", source)
+    elif isinstance(source, str | os.PathLike):
+        source = load(source)
+    if isinstance(source, EOS):
+        return source.model, source
+    if not is_a(source, Model):
+        raise RequestError(
+            f"fit takes a model or its name first, and then the data; not {type(source).__name__}."
+        )
+    return source, None
+
+
+def _names_an_equation(text: str) -> bool:
+    """Whether a text is a set's name or a path. An installed model wins over a file of its name."""
+    if any(entry.name == text for entry in registry.entries("models")):
+        return False
+    return any(mark in text for mark in ":./\\") or os.path.isfile(text)
+
+
+def as_dataset(data: Any, *, fluid: str | Fluid | None = None, molar_mass: float | None = None) -> Dataset:
+    """A dataset, for anything that `eoscore.fit` takes as data. The options serve to read a file."""
+    from eoscore.data.dataset import Dataset, Measurements
+
+    if isinstance(data, Dataset):
+        return data
+    if isinstance(data, Measurements):
+        return Dataset(measurements=data)
+    if isinstance(data, str | os.PathLike):
+        from eoscore.reading.read import read
+
+        return read(data, fluid=fluid, molar_mass=molar_mass)
+    raise RequestError(
+        f"The data must be a Dataset or the path of a file, not {type(data).__name__}. "
+        "For arrays, use eoscore.Dataset(T=..., P=..., rho=...)."
     )
 
 

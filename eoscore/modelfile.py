@@ -13,11 +13,13 @@ import numpy as np
 from eoscore import __version__
 from eoscore._support.atomic import write_atomically
 from eoscore._support.json import plain
-from eoscore.errors import DataWarning, ModelFileError, PluginError, RequestError, warn
+from eoscore._support.options import hashable
+from eoscore.errors import Caution, DataWarning, ModelFileError, PluginError, RequestError, warn
 from eoscore.kernel.interfaces.metadata import Covariance, Range, Units
 from eoscore.kernel.interfaces.model import Model
 from eoscore.kernel.registry import registry
 from eoscore.substances.ideal_gas import IdealGas
+from eoscore.substances.molar_mass import saved_molar_mass
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
@@ -32,10 +34,6 @@ _FIELDS: dict[str, type | tuple[type, ...]] = {
     "range": dict, "branch": str, "ideal_gas": (dict, _NONE), "covariance": (dict, _NONE),
     "citation": str, "provenance": str, "notes": dict,
 }  # fmt: skip
-
-
-def _hashable(value: Any) -> Any:
-    return tuple(map(_hashable, value)) if isinstance(value, list) else value
 
 
 def _distribution(model: Model) -> str | None:
@@ -63,7 +61,7 @@ def _labels(eos: EOS) -> dict[str, str]:
 def to_document(eos: EOS) -> dict[str, Any]:
     model, covariance = eos.model, eos.covariance
     options = plain(model.options)
-    if type(model)(**{name: _hashable(value) for name, value in options.items()}) != model:
+    if type(model)(**hashable(options)) != model:
         raise ModelFileError(
             f"The options of {model.name!r} would not come back from a file. "
             "They must be finite numbers, text, None, or tuples of these."
@@ -159,7 +157,7 @@ def _model(description: dict[str, Any]) -> Model:
             else "Pass its class to eoscore.register"
         )
         raise PluginError(f"it needs the model {name!r}. {remedy}. {error}") from None
-    return form(**{option: _hashable(value) for option, value in description["options"].items()})
+    return form(**hashable(description["options"]))
 
 
 def _covariance(description: dict[str, Any] | None) -> Covariance | None:
@@ -186,8 +184,9 @@ def arguments_of(document: dict[str, Any]) -> dict[str, Any]:
     _check(document["parameters"], dict.fromkeys(document["parameters"], _NUMBER), "parameters.")
     for name, bounds in document["range"].items():
         _check_numbers(bounds, f"range.{name}", open_ended=True)
-    copied = ("R", "molar_mass", "branch", "fluid", "citation", "provenance", "notes")
+    copied = ("R", "branch", "fluid", "citation", "provenance", "notes")
     return {key: document[key] for key in copied} | {
+        "molar_mass": saved_molar_mass(document["molar_mass"]),
         "model": _model(document["model"]),
         "parameters": document["parameters"],
         "units": Units(**document["units"]),
@@ -202,8 +201,11 @@ def check_labels(document: dict[str, Any], eos: EOS) -> None:
     for name, label in _labels(eos).items():
         if (stated := document["parameter_units"].get(name)) != label:
             warn(
-                f"The file gives {name} in {repr(stated)[:60]}, but {eos.model.name!r} reads it in "
-                f'{label!r}. Only the entry "units" changes the meaning of a value.',
+                Caution(
+                    "unit_label",
+                    f"The file gives {name} in {repr(stated)[:60]}, but {eos.model.name!r} reads it in "
+                    f'{label!r}. Only the entry "units" changes the meaning of a value.',
+                ),
                 DataWarning,
             )
             return

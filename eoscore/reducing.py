@@ -4,6 +4,7 @@ from typing import Any
 
 import attrs
 
+from eoscore._support.options import configured, options_of
 from eoscore.errors import DataWarning, PluginError, RequestError, suggest, warn
 from eoscore.kernel.interfaces.reducer import DataReducer, Reduction
 from eoscore.kernel.registry import registry
@@ -33,17 +34,14 @@ def reduce(method: str | DataReducer | type[DataReducer], source: Any, /, **opti
             raise PluginError(f"The reducer {method!r} is not a subclass of DataReducer.")
         raise RequestError(f"The method must be a reducer's name or a DataReducer, not {method!r}.")
     label = getattr(kind, "name", kind.__name__)
-    fields = {field.alias: field for field in attrs.fields(kind) if field.init}
+    fields = options_of(kind)
     if unknown := [option for option in options if option not in fields]:
         names = ", ".join(map(repr, unknown))
         raise RequestError(f"Reducer {label!r} has no option {names}. {suggest(unknown[0], fields)}")
-    if isinstance(found, DataReducer):
-        reducer = attrs.evolve(found, **options)
-    elif missing := [key for key, f in fields.items() if f.default is attrs.NOTHING and key not in options]:
+    missing = [key for key, field in fields.items() if field.default is attrs.NOTHING and key not in options]
+    if missing and found is kind:
         raise RequestError(f"Reducer {label!r} needs the option {', '.join(missing)}.")
-    else:
-        reducer = kind(**options)
-    result = reducer.reduce(source)
+    result = configured(found, options).reduce(source)
     if not isinstance(result, Reduction):
         raise PluginError(f"Reducer {label!r} returned {type(result).__name__}, not a Reduction.")
     for message in result.warnings:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from eoscore._support.types import Array, Values
+from eoscore._support.types import Array, Mask, Values
 from eoscore.errors import RequestError
 
 # Small enough to stay in cache, large enough to hide Python's overhead.
@@ -189,3 +189,10 @@ def map_chunks(work: Callable[..., None], **inputs: Any) -> Values:
     if errors:
         raise errors[0]
     return shaped(result, shape)
+
+
+def narrowed(mask: Mask, kept: Mask) -> Mask:
+    """A mask of those among ``mask`` that ``kept`` marks; ``kept`` has an entry for each of them."""
+    result = np.zeros_like(mask)
+    result[mask] = kept
+    return result

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
-from eoscore.errors import EoscoreWarning
+from eoscore.errors import Caution, EoscoreWarning, code_of
 
 _thread = threading.local()
 
@@ -22,7 +22,7 @@ _thread = threading.local()
 class _WhileCollecting(type):
     def __subclasscheck__(cls, category: type) -> bool:
         is_collecting = getattr(_thread, "messages", None) is not None
-        return is_collecting and issubclass(category, EoscoreWarning | RuntimeWarning)
+        return is_collecting and issubclass(category, (EoscoreWarning, RuntimeWarning, *_thread.others))
 
 
 class _Collected(Warning, metaclass=_WhileCollecting):
@@ -33,7 +33,7 @@ def _show(otherwise: Any, message: Warning | str, category: type[Warning], *wher
     if not issubclass(category, _Collected):
         otherwise(message, category, *where)
     elif issubclass(category, EoscoreWarning):
-        _thread.messages.append(str(message))
+        _thread.messages.append(Caution(code_of(message), str(message)))
 
 
 class _SharedFilter:
@@ -60,15 +60,27 @@ shared_filter = _SharedFilter()
 
 
 @contextmanager
-def collected() -> Iterator[list[str]]:
-    """Gather this thread's eoscore warnings in a list, and drop its floating-point warnings."""
-    outer = getattr(_thread, "messages", None)
-    with shared_filter:
+def quietly(*others: type[Warning]) -> Iterator[list[Caution]]:
+    """Keep this thread's eoscore warnings from the user, and gather them in a list.
+
+    Floating-point warnings are dropped, and so are those of the classes ``others``. Other threads warn as
+    usual, which `warnings.catch_warnings` cannot promise.
+
+    >>> with eoscore.quietly() as cautions:
+    ...     rho = eos.density(T, P)
+    >>> [caution.code for caution in cautions]
+    ['extrapolation']
+    """
+    import numpy as np
+
+    outer = getattr(_thread, "messages", None), getattr(_thread, "others", ())
+    messages: list[Caution] = []
+    with shared_filter, np.errstate(all="ignore"):
         try:
-            _thread.messages = messages = list[str]()
+            _thread.messages, _thread.others = messages, (*outer[1], *others)
             yield messages
         finally:
-            _thread.messages = outer
+            _thread.messages, _thread.others = outer
 
 
 def is_resampling() -> bool:
@@ -79,7 +91,7 @@ def is_resampling() -> bool:
 @contextmanager
 def resampling() -> Iterator[None]:
     outer = is_resampling()
-    with collected():
+    with quietly():
         try:
             _thread.resampling = True
             yield

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eoscore._support.types import Array, Mask
-from eoscore.errors import ExtrapolationWarning, NoSolutionWarning, warn
+from eoscore.errors import Caution, ExtrapolationWarning, NoSolutionWarning, warn
 
 if TYPE_CHECKING:
     from eoscore.kernel.interfaces.metadata import Range
@@ -50,9 +50,18 @@ class Tally:
     def warn(self, total: int, known_range: Range) -> None:
         if self.causes:
             causes = "; ".join(f"{count} {cause}" for cause, count in sorted(self.causes.items()))
-            warn(f"No answer (NaN) for {self.causes.total()} of {total} states: {causes}.", NoSolutionWarning)
+            warn(
+                Caution(
+                    "no_solution", f"No answer (NaN) for {self.causes.total()} of {total} states: {causes}."
+                ),
+                NoSolutionWarning,
+            )
         if self.extrapolated:
             warn(
-                f"{self.extrapolated} of {total} states lie outside the equation's range ({known_range}).",
+                Caution(
+                    "extrapolation",
+                    f"{self.extrapolated} of {total} states lie outside the equation's range "
+                    f"({known_range}).",
+                ),
                 ExtrapolationWarning,
             )

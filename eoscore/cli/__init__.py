@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from eoscore import __version__
+from eoscore._support.wording import for_command
 from eoscore.cli.console import Console
 from eoscore.cli.messages import describe
 from eoscore.cli.parser import Finished, Parser, UsageError
@@ -67,14 +68,15 @@ def _dispatch(words: Sequence[str], console: Console) -> int:
     command = import_module(f"eoscore.cli.commands.{name.replace('-', '_')}")
     parser = Parser(name, COMMANDS[name], rest)
     console.flags = parser.flags
-    command.add_arguments(parser)
-    try:
-        arguments = parser.read()
-    except Finished as finished:
-        console.show(str(finished))
-        return 0
-    console.json = arguments.json
-    return command.run(arguments, console) or 0
+    with for_command(parser.flags):
+        command.add_arguments(parser)
+        try:
+            arguments = parser.read()
+        except Finished as finished:
+            console.show(str(finished))
+            return 0
+        console.json = arguments.json
+        return command.run(arguments, console) or 0
 
 
 def _overview() -> str:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import sys
 import warnings
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any, TextIO
 
 from eoscore._support.json import plain
-from eoscore.cli.messages import printable, translate
-from eoscore.errors import EoscoreError, EoscoreWarning
+from eoscore._support.progress import Line
+from eoscore._support.text import printable
+from eoscore.errors import Caution, EoscoreError, EoscoreWarning, code_of
 
 
 class Console:
@@ -24,15 +25,15 @@ class Console:
     warnings
         Those shown so far.
     flags
-        The subcommand's, which replace Python's names for options in messages.
+        The subcommand's.
     """
 
     def __init__(self) -> None:
         self.json = False
-        self.warnings: list[str] = []
+        self.warnings: list[Caution] = []
         self.flags: Container[str] = ()
         self._out, self._err = sys.stdout, sys.stderr
-        self._progress_width = 0
+        self._line = Line(self._err)
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -41,7 +42,7 @@ class Console:
             for category in (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning):
                 warnings.simplefilter("ignore", category)
             warnings.simplefilter("always", EoscoreWarning)
-            warnings.showwarning = lambda message, *_, **__: self.warn(str(message))
+            warnings.showwarning = lambda message, *_, **__: self.warn(message)
             yield
 
     def result(self, text: object, document: Mapping[str, Any]) -> None:
@@ -51,12 +52,12 @@ class Console:
     def as_json(self, document: Mapping[str, Any]) -> str:
         import json
 
-        messages = [*self.warnings, *map(self.worded, document.get("warnings", ()))]
-        whole = {**document, "warnings": list(dict.fromkeys(messages))}
+        cautions = dict.fromkeys([*self.warnings, *map(_one_line, document.get("warnings", ()))])
+        whole = {**document, "warnings": list(cautions), "warning_codes": [one.code for one in cautions]}
         return json.dumps(plain(whole), indent=2, allow_nan=False, default=str)
 
     def show(self, text: str) -> None:
-        self._end_progress()
+        self._line.clear()
         try:
             _write(self._out, text + "\n")
         except OSError as error:
@@ -67,30 +68,23 @@ class Console:
                 raise
             raise EoscoreError(f"Cannot write to standard output: {error.strerror or error}.") from None
 
-    def worded(self, message: str) -> str:
-        return translate(printable(message), self.flags)
-
     def tell(self, message: str) -> None:
-        self._end_progress()
+        self._line.clear()
         with suppress(OSError):
-            _write(self._err, f"eoscore: {self.worded(message)}\n")
+            _write(self._err, f"eoscore: {printable(message)}\n")
 
-    def warn(self, message: str) -> None:
-        if (worded := self.worded(message)) not in self.warnings:
-            self.warnings.append(worded)
-            self.tell(f"warning: {message}")
+    def warn(self, message: object) -> None:
+        if (caution := _one_line(message)) not in self.warnings:
+            self.warnings.append(caution)
+            self.tell(f"warning: {caution}")
 
     def progress(self, text: str) -> None:
         """A line that the next one replaces. Only a terminal is shown it."""
-        if self._err is not None and self._err.isatty():
-            self._end_progress()
-            self._progress_width = len(text)
-            _write(self._err, printable(text))
+        self._line.show(text)
 
-    def _end_progress(self) -> None:
-        if width := self._progress_width:
-            self._progress_width = 0
-            _write(self._err, f"\r{' ' * width}\r")
+
+def _one_line(message: object) -> Caution:
+    return Caution(code_of(message), printable(message))
 
 
 def _write(stream: TextIO | None, text: str) -> None:
@@ -98,11 +92,3 @@ def _write(stream: TextIO | None, text: str) -> None:
         encoding = getattr(stream, "encoding", None) or "utf-8"
         stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
         stream.flush()
-
-
-def table(rows: Iterable[Sequence[object]], align: str = "", indent: str = "") -> str:
-    """Aligned columns. ``align`` has "<" or ">" for each; the default is "<"."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    forms = [f"{side}{width}" for side, width in zip(align.ljust(len(widths), "<"), widths, strict=False)]
-    return "\n".join(indent + "  ".join(map(format, row, forms)).rstrip() for row in cells)

@@ -21,10 +21,6 @@ class Finished(Exception):
     """Parsing ended with a text to show, such as the help."""
 
 
-def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 class _Once(argparse.Action):
     """argparse would let a second value replace the first without a word."""
 
@@ -44,6 +40,7 @@ class Parser(argparse.ArgumentParser):
             description=f"{summary[0].upper()}{summary[1:]}.",
             formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, max_help_position=30),
             allow_abbrev=False,
+            exit_on_error=False,
         )
         self.words = list(words)
         self.seen: set[argparse.Action] = set()
@@ -76,7 +73,17 @@ class Parser(argparse.ArgumentParser):
             if word.startswith("--") and (flag := word.partition("=")[0]) not in self.flags:
                 raise UsageError(f"{self.prog} has no option {flag}. {self._nearest(flag)}{self.hint}")
         # Intermixed parsing, which lets files stand among the flags, loses a "--" before Python 3.13.
-        return self.parse_args(words) if "--" in words else self.parse_intermixed_args(words)
+        parse = self.parse_known_args if "--" in words else self.parse_known_intermixed_args
+        try:
+            arguments, extra = parse(words)
+        except argparse.ArgumentError as fault:
+            self.error(f"{fault.argument_name}: {fault.message}" if fault.argument_name else fault.message)
+        if extra:
+            self.error(
+                f"unrecognized arguments: {' '.join(extra)}. Write a value that holds a space in quotes, or "
+                "without it, as in 10MPa"
+            )
+        return arguments
 
     def _nearest(self, flag: str) -> str:
         from difflib import get_close_matches
@@ -103,11 +110,7 @@ class Parser(argparse.ArgumentParser):
         return joined
 
     def error(self, message: str) -> NoReturn:
-        advice = f"See `{self.prog} --help`."
-        if message.startswith("unrecognized arguments"):
-            advice = f"Write a value that holds a space in quotes, or without it, as in 10MPa. {advice}"
-        message = message.removeprefix("argument ").rstrip(".")
-        raise UsageError(f"{message[0].upper()}{message[1:]}. {advice}")
+        raise UsageError(f"{message[0].upper()}{message[1:].rstrip('.')}. See `{self.prog} --help`.")
 
 
 def checked(convert: Callable[[str], Any]) -> Callable[[str], Any]:

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eoscore._support.atomic import write_atomically
-from eoscore.cli.console import Console, table
+from eoscore._support.text import aligned
+from eoscore.cli.console import Console
 from eoscore.cli.outputs import suffix_of
 from eoscore.cli.parser import UsageError
 from eoscore.data import units
@@ -83,16 +84,16 @@ def _cells(values: Any, digits: int) -> list[str]:
 def _table(columns: Sequence[Column]) -> str:
     if np.size(columns[0].values) == 1:
         uncertain = any(column.spread is not None for column in columns)
-        rows = [["property", "value", *["std. uncertainty"] * uncertain, "unit", ""]]
+        rows = [["property", "value", *(["std. uncertainty"] if uncertain else []), "unit", ""]]
         for name, _, unit, meaning, values, spread in columns:
             error = [""] if spread is None else _cells(spread, 3)
             rows.append([name, *_cells(values, 9), *error * uncertain, unit, meaning.partition(":")[0]])
-        return table(rows, "<>>" if uncertain else "<>")
+        return aligned(rows, "<>>" if uncertain else "<>")
     texts = [
         [name, unit, *_cells(values, 3 if name.startswith("u(") else 9)]
         for name, unit, values in _flat(columns, "u({})")
     ]
-    return table(zip(*texts, strict=True), ">" * len(texts))
+    return aligned(zip(*texts, strict=True), ">" * len(texts))
 
 
 def _csv(columns: Sequence[Column]) -> str:

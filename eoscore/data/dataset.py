@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eoscore._support.types import Array
+from eoscore._support.wording import as_advice
 from eoscore.data import arrays
 from eoscore.data.arrays import Labels, Rows
 from eoscore.data.kinds import AT_A_STATE, KINDS
 from eoscore.errors import DataError, RequestError, suggest
+from eoscore.substances.molar_mass import checked_molar_mass
 from eoscore.substances.names import identity
 
 # Tables of molar masses differ by this much, through rounding and revised atomic weights.
@@ -225,7 +227,7 @@ class Dataset(_Points):
         if self.fluid and other.fluid and not same_fluid(self.fluid, other.fluid):
             raise DataError(
                 f"Cannot join data of {self.fluid!r} and {other.fluid!r}. If they are one fluid, "
-                "give both the same name with data.replace(fluid=...)."
+                f"give both the same name with {as_advice('data.replace(fluid=...)', '--fluid')}."
             )
         masses = [mass for mass in (self.molar_mass, other.molar_mass) if mass]
         if masses and not math.isclose(masses[0], masses[-1], rel_tol=MOLAR_MASS_TOLERANCE):
@@ -239,9 +241,7 @@ class Dataset(_Points):
             **(arrays.joined(first, second) if len(self) and len(other) else first if len(self) else second),
             molar_mass=masses[0] if masses else None,
             fluid=self.fluid or other.fluid,
-            citation=self.citation
-            if other.citation in self.citation
-            else "; ".join(filter(None, (self.citation, other.citation))),
+            citation=_joined_citations(self.citation, other.citation),
             measurements=self.measurements + other.measurements,
         )
 
@@ -267,19 +267,18 @@ class Dataset(_Points):
         save(self, path)
 
 
-def checked_molar_mass(value: object) -> float | None:
-    if value is None:
-        return None
-    # Hydrogen's 2.016 g/mol lies above the limit, so no value in g/mol can pass for kg/mol.
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | float | np.integer | np.floating)
-        or not 1e-3 <= value < 2
-    ):
-        raise DataError(
-            f"molar_mass must be in kg/mol, between 0.001 and 2 (carbon dioxide has 0.04401), not {value!r}."
-        )
-    return float(value)
+def parts_of(data: Dataset) -> tuple[Dataset | Measurements, ...]:
+    """The P-V-T points and each other kind, in the order of a fit's residuals."""
+    return (data, *data.measurements)
+
+
+def _joined_citations(first: str, second: str) -> str:
+    """Each work once. A citation may itself hold semicolons, so only whole parts count as repeated."""
+    if f"; {second}; " in f"; {first}; ":
+        return first
+    if f"; {first}; " in f"; {second}; ":
+        return second
+    return "; ".join(filter(None, (first, second)))
 
 
 def same_fluid(first: str, second: str) -> bool:

@@ -11,6 +11,7 @@ from functools import cache, lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
 
+from eoscore._support.wording import as_option
 from eoscore.errors import RequestError
 
 MAX_UNIT_LENGTH = 80
@@ -232,7 +233,8 @@ def convert(values: Any, unit: str, wanted: str, molar_mass: Any = None, *, diff
         raise RequestError(f"{unit!r} is a gauge pressure. Add the ambient pressure, to make it absolute.")
     if power and molar_mass is None:
         raise NeedsMolarMass(
-            f"Converting {unit} to {wanted} needs the molar mass: give molar_mass= or fluid=."
+            f"Converting {unit} to {wanted} needs the molar mass: give {as_option('molar_mass')} or "
+            f"{as_option('fluid')}."
         )
     if source.scale != 1:
         values = values * source.scale

@@ -7,13 +7,12 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-import attrs
-
-from eoscore.data.dataset import MOLAR_MASS_TOLERANCE, Dataset, Measurements, checked_molar_mass
+from eoscore._support.options import configured, hashable, is_a, options_of
+from eoscore._support.wording import as_advice, as_option
+from eoscore.data.dataset import MOLAR_MASS_TOLERANCE, Dataset, Measurements
 from eoscore.eos import EOS
 from eoscore.errors import FitWarning, RequestError, suggest, warn
 from eoscore.fitting import options as settings
-from eoscore.fitting.diagnostics.deviations import as_dataset
 from eoscore.fitting.objective.weights import check_labels
 from eoscore.fitting.options import Options
 from eoscore.fitting.problem import FitProblem
@@ -21,9 +20,11 @@ from eoscore.fitting.result import Fit
 from eoscore.kernel.interfaces.fitter import Fitter
 from eoscore.kernel.interfaces.model import Model
 from eoscore.kernel.registry import registry
+from eoscore.loading import as_dataset, as_model
 from eoscore.substances.fluids import Fluid
 from eoscore.substances.fluids import fluid as listed_fluid
 from eoscore.substances.ideal_gas import IdealGas
+from eoscore.substances.molar_mass import checked_molar_mass
 from eoscore.substances.names import identity, known_fluid
 
 
@@ -87,29 +88,18 @@ def pose(model: Any, data: Any, fitter: Any, options: Mapping[str, Any]) -> FitP
     """The problem that the arguments of `fit` describe, before the model has seen the data."""
     given = {name: value for name, value in options.items() if name in settings.NAMES and value is not None}
     rest = {name: value for name, value in options.items() if name not in settings.NAMES}
-    model, first = _model(model)
+    model, first = as_model(model)
     fitter = _fitter(model.default_fitter if fitter is None else fitter, model.name)
-    model_fields, fitter_fields = _fields(model), _fields(fitter)
+    model_fields, fitter_fields = options_of(model).keys(), options_of(fitter).keys()
     for name in rest.keys() - model_fields - fitter_fields:
         known = [*settings.NAMES, "fitter", *model_fields, *fitter_fields]
         raise RequestError(
             f"Neither model {model.name!r} nor fitter {fitter.name!r} has an option {name!r}. "
             + suggest(name, known)
         )
-    model = _configured(model, {name: rest[name] for name in rest.keys() & model_fields})
-    fitter = _configured(fitter, {name: rest[name] for name in rest.keys() & fitter_fields})
-    if isinstance(data, str | os.PathLike):
-        from eoscore.reading.read import read
-
-        data = read(
-            data,
-            **{
-                name: given[name]
-                for name in ("fluid", "molar_mass")
-                if name in given and not isinstance(given[name], Fluid)
-            },
-        )
-    data = as_dataset(data)
+    model = configured(model, hashable({name: rest[name] for name in rest.keys() & model_fields}))
+    fitter = configured(fitter, hashable({name: rest[name] for name in rest.keys() & fitter_fields}))
+    data = as_dataset(data, fluid=given.get("fluid"), molar_mass=given.get("molar_mass"))
     chosen = Options(**given | _substance(given, data, first))
     _require_honored(fitter, chosen, data)
     if first is not None:
@@ -119,63 +109,16 @@ def pose(model: Any, data: Any, fitter: Any, options: Mapping[str, Any]) -> FitP
     return problem
 
 
-def _is(item: Any, base: type) -> bool:
-    return isinstance(item, base) or (isinstance(item, type) and issubclass(item, base))
-
-
-def _model(model: Any) -> tuple[Any, EOS | None]:
-    """The model or its class, and the equation to start from."""
-    if isinstance(model, os.PathLike) or (
-        isinstance(model, str) and (":" in model or model.endswith(".json"))
-    ):
-        from eoscore.loading import load
-
-        model = load(model)
-    elif isinstance(model, str):
-        model = registry.get("models", model)
-    if isinstance(model, EOS):
-        return model.model, model
-    if not _is(model, Model):
-        raise RequestError(
-            f"fit takes a model or its name first, and then the data; not {type(model).__name__}."
-        )
-    return model, None
-
-
 def _fitter(fitter: Any, model_name: str) -> Any:
     if isinstance(fitter, str):
         fitter = registry.get("fitters", fitter)
-    if not _is(fitter, Fitter):
-        raise RequestError(f"fitter= takes a Fitter or its name, not {fitter!r}.")
+    if not is_a(fitter, Fitter):
+        raise RequestError(f"{as_option('fitter')} takes a Fitter or its name, not {fitter!r}.")
     if fitter.models and model_name not in fitter.models:
         raise RequestError(
             f"The fitter {fitter.name!r} applies to {', '.join(fitter.models)}, not to model {model_name!r}."
         )
     return fitter
-
-
-def _fields(item: Any) -> set[str]:
-    return {
-        field.alias for field in attrs.fields(item if isinstance(item, type) else type(item)) if field.init
-    }
-
-
-def _hashable(value: Any) -> Any:
-    return tuple(map(_hashable, value)) if isinstance(value, list) else value
-
-
-def _configured(item: Any, options: Mapping[str, Any]) -> Any:
-    """An instance of a model or fitter, from its class or from another instance."""
-    options = {name: _hashable(value) for name, value in options.items()}
-    try:
-        if isinstance(item, type):
-            return item(**options)
-        return attrs.evolve(item, **options) if options else item
-    except RequestError:
-        raise
-    except (TypeError, ValueError) as error:
-        reason = error.args[0] if error.args else error
-        raise RequestError(f"Cannot set up {item.name!r} with the options {options}: {reason}") from error
 
 
 def _is_of(eos: EOS, name: str, molar_mass: float | None) -> bool:
@@ -195,11 +138,11 @@ def _substance(given: Mapping[str, Any], data: Dataset, first: EOS | None) -> di
     known = name if isinstance(name, Fluid) else None
     name = known.name if known else name
     if not isinstance(name, str):
-        raise RequestError(f'fluid= takes a name, such as "CO2", not {name!r}.')
+        raise RequestError(f'{as_option("fluid")} takes a name, such as "CO2", not {name!r}.')
     molar_mass = checked_molar_mass(given.get("molar_mass")) or data.molar_mass
     ideal_gas = given.get("ideal_gas")
     if not (ideal_gas is None or isinstance(ideal_gas, IdealGas)):
-        raise RequestError(f"ideal_gas= takes an IdealGas, not {ideal_gas!r}.")
+        raise RequestError(f"{as_option('ideal_gas')} takes an IdealGas, not {ideal_gas!r}.")
     if first is not None and _is_of(first, name, molar_mass):
         name, molar_mass = name or first.fluid, molar_mass or first.molar_mass
         ideal_gas = ideal_gas or first.ideal_gas
@@ -215,14 +158,17 @@ def _substance(given: Mapping[str, Any], data: Dataset, first: EOS | None) -> di
             raise RequestError(f"The molar mass is {molar_mass:.6g} kg/mol, but {origin} {mass:.6g} kg/mol.")
     if known and (own := known_fluid(data.fluid)) and identity(own.name) != identity(known.name):
         raise RequestError(
-            f"The data are of {own.name}, not {name}. To rename them, use data.replace(fluid=...)."
+            f"The data are of {own.name}, not {name}. To rename them, use "
+            f"{as_advice('data.replace(fluid=...)', '--fluid')}."
         )
     return {"fluid": name, "molar_mass": molar_mass, "ideal_gas": ideal_gas}
 
 
 def _starting_from(first: EOS, chosen: Options, given: Mapping[str, Any], model: Model) -> Options:
     if chosen.units not in (None, first.units):
-        raise RequestError(f"The equation to start from is in {first.units}, so units= cannot change them.")
+        raise RequestError(
+            f"The equation to start from is in {first.units}, so {as_option('units')} cannot change them."
+        )
     known = {parameter.name for parameter in model.parameters}
     start = {name: value for name, value in first.parameters.items() if name in known} | dict(chosen.start)
     return chosen.replace(start=start, units=first.units, R=given.get("R", first.R))
@@ -233,11 +179,12 @@ def _require_honored(fitter: Fitter, options: Options, data: Dataset) -> None:
         return
     if "measurements" not in fitter.honors and (kinds := [m.kind for m in data.measurements if len(m)]):
         raise RequestError(
-            f"The fitter {fitter.name!r} takes only P-V-T points, and the data also hold {', '.join(kinds)}. "
-            'Use fitter="default", or data.replace(measurements=()).'
+            f"The fitter {fitter.name!r} takes only P-V-T points, and the data also hold "
+            f"{', '.join(kinds)}. Use {as_option('fitter', 'default')}, or "
+            f"{as_advice('data.replace(measurements=())', '--properties PVT')}."
         )
-    if refused := [f"{name}=" for name in options.features if name not in fitter.honors]:
+    if refused := [as_option(name) for name in options.features if name not in fitter.honors]:
         raise RequestError(
             f"The fitter {fitter.name!r} follows its own method, and cannot honor {', '.join(refused)}. "
-            'Leave that out, or use fitter="default".'
+            f"Leave that out, or use {as_option('fitter', 'default')}."
         )

@@ -14,7 +14,8 @@ import attrs
 import numpy as np
 
 from eoscore._support import quiet
-from eoscore._support.text import Block, Table, html, plain
+from eoscore._support.text import Block, Table, html, plain, reason_of
+from eoscore._support.wording import as_option
 from eoscore.data.dataset import Dataset, Measurements
 from eoscore.eos import EOS
 from eoscore.errors import DataError, FitError, PluginError, RequestError, suggest
@@ -24,7 +25,7 @@ from eoscore.fitting.diagnostics.deviations import json_number
 from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.problem import FitProblem
 from eoscore.fitting.resampling.cross_validation import WORST, CrossValidation, Prediction, Trial, predicted
-from eoscore.fitting.resampling.executors import Job, Progress, reason_of
+from eoscore.fitting.resampling.executors import Job, Progress
 from eoscore.fitting.result import Fit
 from eoscore.kernel.interfaces.model import Model
 from eoscore.kernel.registry import available, registry
@@ -255,7 +256,9 @@ def _repeats(names: Iterable[str]) -> list[Row]:
 def _entrants(models: Any) -> dict[str, _Entrant]:
     installed = available("models")
     if models is None and not installed:
-        raise RequestError("No model is installed. Install a plugin, or pass your own in models=.")
+        raise RequestError(
+            f"No model is installed. Install a plugin, or pass your own in {as_option('models')}."
+        )
     models = installed if models is None else models
     if isinstance(models, Mapping):
         entrants = {str(label): _entrant(str(label), given) for label, given in models.items()}
@@ -268,7 +271,9 @@ def _entrants(models: Any) -> dict[str, _Entrant]:
                 label = f"{stem} ({(copy := copy + 1)})"
             entrants[label] = entrant
     if not entrants:
-        raise RequestError("models= is empty. Leave it out to compare all the installed models.")
+        raise RequestError(
+            f"{as_option('models')} is empty. Leave it out to compare all the installed models."
+        )
     for model, _ in entrants.values():
         name = _label(model)
         if isinstance(model, str) and not (name in installed or ":" in name or name.endswith(".json")):
@@ -295,7 +300,7 @@ def _comparable_aicc(fit: Fit, shared: settings.Options) -> float | None:
 
 
 def _fit_all_points(origin: FitProblem, shared: settings.Options) -> _Fitted | str:
-    with quiet.collected() as messages:
+    with quiet.quietly() as messages:
         try:
             fit = origin._run()
             fit = attrs.evolve(fit, warnings=tuple(dict.fromkeys([*messages, *fit.warnings])))

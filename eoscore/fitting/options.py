@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from eoscore._support.types import FrozenMap
+from eoscore._support.wording import as_option
 from eoscore.errors import RequestError, suggest
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT, Units, check_gas_constant
 from eoscore.kernel.interfaces.model import Model
@@ -46,7 +47,7 @@ def number(value: Any, what: str, *, positive: bool = False, infinite: bool = Fa
 
 def _items(given: Any, option: str, example: str) -> Iterable[tuple[Any, Any]]:
     if given is not None and not isinstance(given, Mapping):
-        raise RequestError(f"{option}= takes a mapping, such as {example}, not {given!r}.")
+        raise RequestError(f"{as_option(option)} takes a mapping, such as {example}, not {given!r}.")
     return (given or {}).items()
 
 
@@ -84,7 +85,9 @@ def _bounds(given: Any) -> FrozenMap[tuple[float, float]]:
             for limit, default in zip(pair, (-math.inf, math.inf), strict=True)
         )
         if not low < high:
-            raise RequestError(f"The bounds of {name} need low < high, not {pair!r}. To hold it, use fixed=.")
+            raise RequestError(
+                f"The bounds of {name} need low < high, not {pair!r}. To hold it, use {as_option('fixed')}."
+            )
         bounds[name] = (low, high)
     return FrozenMap(bounds)
 
@@ -111,7 +114,9 @@ def _critical(given: Any) -> tuple[float, float | None, float] | None:
     elif isinstance(given, Mapping) and {"T", "rho"} <= set(given) <= {"T", "P", "rho"}:
         given = (given["T"], given.get("P"), given["rho"])
     if not isinstance(given, list | tuple) or len(given) != 3:
-        raise RequestError(f"critical= takes (T, P, rho) in K, Pa and mol/m3; P may be None. Got {given!r}.")
+        raise RequestError(
+            f"{as_option('critical')} takes (T, P, rho) in K, Pa and mol/m3; P may be None. Got {given!r}."
+        )
     T, P, rho = given
     T, rho = number(T, "The critical T", positive=True), number(rho, "The critical rho", positive=True)
     if P is None:
@@ -119,8 +124,8 @@ def _critical(given: Any) -> tuple[float, float | None, float] | None:
     P = number(P, "The critical P", positive=True)
     if not 0.05 < (Z := P / (rho * GAS_CONSTANT * T)) < 1:
         raise RequestError(
-            f"critical= gives Z = {Z:.3g}, where fluids have about 0.3. "
-            "It takes (T, P, rho) in K, Pa and mol/m3."
+            f"{as_option('critical')} gives Z = {Z:.3g}, where fluids have about 0.3. It takes (T, P, rho) "
+            "in K, Pa and mol/m3."
         )
     return T, P, rho
 
@@ -132,7 +137,9 @@ def _units(given: Any) -> Units | None:
         return Units(**given)
     if isinstance(given, list | tuple) and len(given) == 2:
         return Units(*given)
-    raise RequestError(f'units= gives the units of the parameters, such as ("atm", "mol/L"), not {given!r}.')
+    raise RequestError(
+        f'{as_option("units")} gives the units of the parameters, such as ("atm", "mol/L"), not {given!r}.'
+    )
 
 
 def _gas_constant(given: Any) -> float:
@@ -143,7 +150,7 @@ def _one_of(*choices: Any) -> Callable[[Any, Any, Any], None]:
     def check(_: Any, field: Any, value: Any) -> None:
         if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
             known = [str(choice) for choice in choices if choice is not None]
-            raise RequestError(f"{field.name}= cannot be {value!r}. {suggest(str(value), known)}")
+            raise RequestError(f"{as_option(field.name)} cannot be {value!r}. {suggest(str(value), known)}")
 
     return check
 
@@ -172,7 +179,10 @@ class Options:
 
     def __attrs_post_init__(self) -> None:
         if self.offsets is None and (self.offset_in != "rho" or self.offset_by):
-            raise RequestError("offset_in= and offset_by= need offsets=, the uncertainty of an offset.")
+            raise RequestError(
+                f"{as_option('offset_in')} and {as_option('offset_by')} need {as_option('offsets')}, the "
+                "uncertainty of an offset."
+            )
         if both := [name for name in self.free if name in self.fixed]:
             raise RequestError(f"{', '.join(both)} cannot be both fixed and free.")
 

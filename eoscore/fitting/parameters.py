@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import attrs
 
 from eoscore._support.types import FrozenMap
+from eoscore._support.wording import as_option
 from eoscore.errors import RequestError, suggest
+from eoscore.fitting.dimensions import dimensions
 from eoscore.fitting.options import starts
 from eoscore.kernel.interfaces.model import Parameter, overrides
 
@@ -18,34 +20,18 @@ if TYPE_CHECKING:
     from eoscore.fitting.objective.pvt import Points
     from eoscore.fitting.problem import FitProblem
 
-_TOKEN = re.compile(r"(\{P\}|\{rho\}|\bK\b|[()/])(?:(?:\^|\*\*)(\(-?\d+(?:\.\d+)?\)|-?\d+(?:\.\d+)?))?")
-
-
-def dimensions(unit: str) -> dict[str, float]:
-    """The powers of "{P}", "{rho}" and "K" in a parameter's unit, such as "{P} K^2/{rho}^3"."""
-    groups, signs = [dict.fromkeys(("{P}", "{rho}", "K"), 0.0)], [1]
-    for token, exponent in _TOKEN.findall(unit):
-        power = float(exponent.strip("()") or 1)
-        if token == "/":
-            signs[-1] = -1
-        elif token == "(":
-            groups.append(dict.fromkeys(groups[0], 0.0))
-            signs.append(1)
-        elif token != ")":
-            groups[-1][token] += signs[-1] * power
-        elif len(groups) > 1:
-            signs.pop()
-            for base, inner in groups.pop().items():
-                groups[-1][base] += signs[-1] * inner * power
-    return groups[0]
-
 
 def _conversion(problem: FitProblem, parameter: Parameter) -> float:
     """What turns a value in the model's default units into one in the problem's."""
     ours, theirs = problem.units, problem.model.units
     if ours == theirs:
         return 1.0
-    powers = dimensions(parameter.unit)
+    try:
+        powers = dimensions(parameter.unit)
+    except RequestError as error:
+        raise RequestError(
+            f"Cannot convert {parameter.name} of model {problem.model.name!r} to other units. {error}"
+        ) from None
     factor = (theirs.pressure_scale / ours.pressure_scale) ** powers["{P}"]
     if powers["{rho}"] and ours.rho != theirs.rho:
         ratio = theirs.density_scale(problem.molar_mass) / ours.density_scale(problem.molar_mass)
@@ -78,14 +64,14 @@ def _filled(problem: FitProblem, suggested: Mapping[str, tuple[float, ...]], *, 
         values = options.start.get(name) or suggested.get(name) or default
         if name in options.fixed or (parameter.fixed and name not in options.free):
             value = options.fixed.get(name)
-            if (
-                value is None
-                and len(one := values if len(values) == 1 or name in options.start else default) == 1
-            ):
-                value = one[0]
+            candidates = values if name in options.start or len(values) == 1 else default
+            if value is None and len(candidates) == 1:
+                value = candidates[0]
             if value is None:
                 if final:
-                    raise RequestError(f"{name} is fixed but has no one value. Give fixed={{{name!r}: ...}}.")
+                    raise RequestError(
+                        f"{name} is fixed but has no one value. Give {as_option('fixed', {name: ...})}."
+                    )
                 continue
             if name in options.bounds and not low <= value <= high:
                 raise RequestError(f"{name} is fixed at {value:g}, outside its bounds ({low:g}, {high:g}).")
@@ -101,7 +87,10 @@ def _filled(problem: FitProblem, suggested: Mapping[str, tuple[float, ...]], *, 
 
 def natural_size(problem: FitProblem, unit: str, data: Points) -> float:
     """The size that a parameter's unit suggests, given the data's highest T, P and density."""
-    units, powers = problem.units, dimensions(unit)
+    units, powers = problem.units, {}
+    # The size only guides a search, so a unit that is not understood need not end the fit.
+    with suppress(RequestError):
+        powers = dimensions(unit)
     bases = {
         "{P}": data.P.max() / units.pressure_scale,
         "{rho}": data.rho.max() / units.density_scale(problem.molar_mass),

@@ -14,8 +14,9 @@ from eoscore._support.types import Array, Values
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
 from eoscore.fitting.diagnostics import outliers as screening
-from eoscore.fitting.diagnostics.deviations import Deviations, as_dataset
+from eoscore.fitting.diagnostics.deviations import Deviations
 from eoscore.fitting.objective.offsets import Offset
+from eoscore.loading import as_dataset
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import pluggy
 
-from eoscore.errors import EoscoreError, PluginError, PluginWarning, RequestError, suggest, warn
+from eoscore._support.text import reason_of
+from eoscore.errors import Caution, PluginError, PluginWarning, RequestError, suggest, warn
 from eoscore.kernel.interfaces import hookspecs
 
 if TYPE_CHECKING:
@@ -47,12 +48,8 @@ class Entry:
             return getattr(import_module(module), attribute)
         except Exception as error:
             raise PluginError(
-                f"Plugin {self.plugin!r} could not load {self.name!r} from {self.target}: {_describe(error)}"
+                f"Plugin {self.plugin!r} could not load {self.name!r} from {self.target}: {reason_of(error)}"
             ) from error
-
-
-def _describe(error: BaseException) -> str:
-    return str(error) if isinstance(error, EoscoreError) else f"{type(error).__name__}: {error}"
 
 
 def _singular(kind: str) -> str:
@@ -116,7 +113,7 @@ class Registry:
             try:
                 target = self._sets_of(entry) if kind == "parameter_sets" else entry.load()
             except PluginError as error:
-                warn(str(error), PluginWarning)
+                warn(Caution("broken_plugin", str(error)), PluginWarning)
             else:
                 yield entry, target
 
@@ -170,7 +167,7 @@ class Registry:
                     self._sets[entry] = provider()
                 except Exception as error:
                     raise PluginError(
-                        f"Plugin {entry.plugin!r} could not give its {entry.name!r} sets: {_describe(error)}"
+                        f"Plugin {entry.plugin!r} could not give its {entry.name!r} sets: {reason_of(error)}"
                     ) from error
             return self._sets[entry]
 
@@ -196,7 +193,10 @@ class Registry:
             if os.environ.get(DISABLE_VARIABLE, "") in ("", "0"):
                 self._load_entry_points()
         for plugin, why in self._failures.items():
-            warn(f"Plugin {plugin!r} failed to load and is left out: {why}", PluginWarning)
+            warn(
+                Caution("broken_plugin", f"Plugin {plugin!r} failed to load and is left out: {why}"),
+                PluginWarning,
+            )
 
     def _load_entry_points(self) -> None:
         from importlib.metadata import entry_points
@@ -205,7 +205,7 @@ class Registry:
             try:
                 self.add_plugin(point.load(), point.name, point)
             except (Exception, SystemExit) as error:
-                self._failures[point.name] = _describe(error)
+                self._failures[point.name] = reason_of(error)
 
 
 registry = Registry()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from eoscore._support.types import Array, Mask
+from eoscore._support.wording import as_option
 from eoscore.data import units
 from eoscore.data.arrays import Owned
 from eoscore.data.dataset import Dataset, Measurements
@@ -119,8 +120,9 @@ class Assembly:
                 c.heading.name or not headers.resembles(c.header) for c in table._columns
             ):
                 hint = (
-                    f" If it holds vapour pressures, give columns={{'P_sat': {table._first('P').key}}}; "
-                    "if raw readings such as Burnett runs, reduce them first."
+                    " If it holds vapour pressures, give "
+                    f"{as_option('columns', {'P_sat': table._first('P').key})}; if raw readings such as "
+                    "Burnett runs, reduce them first."
                 )
             raise DataError(table._absence("rho", "density, volume or Z") + hint)
         needs_pressure = ("rho" in table or "v" in table) != ("Z" in table)
@@ -140,15 +142,19 @@ class Assembly:
         similar = None if heading.name else headers.resembles(column.header)
         if heading.uncertainty and not heading.role:
             note = (
-                f"it does not say whose uncertainty it is. Name it, as in columns={{'u_rho': {column.key}}}."
+                "it does not say whose uncertainty it is. Name it, as in "
+                f"{as_option('columns', {'u_rho': column.key})}."
             )
         elif heading.role in _OPTIONAL and not heading.uncertainty and heading.unit is None:
-            note = f"it has no unit. If it holds {heading.role}, give units={{{column.key}: ...}}."
+            note = (
+                f"it has no unit. If it holds {heading.role}, give {as_option('units', {column.key: ...})}."
+            )
         elif similar and (
             similar[0].uncertainty or (similar[0].role in KINDS and similar[0].role not in self.table)
         ):
             note = (
-                f"{similar[1]!r} is not a known unit of {similar[0].role}. Give units={{{column.key}: ...}}."
+                f"{similar[1]!r} is not a known unit of {similar[0].role}. Give "
+                f"{as_option('units', {column.key: ...})}."
             )
         else:
             return ""
@@ -171,7 +177,7 @@ class Assembly:
         return combined(self.table, columns) if columns else self.blank
 
     def _density(self, suffix: str, P: Array | None = None) -> Array:
-        roles = [f"rho{suffix}", f"v{suffix}", *["Z"] * (P is not None)]
+        roles = [f"rho{suffix}", f"v{suffix}", *(["Z"] if P is not None else [])]
         columns = [column for role in roles for column in self.table._holding(role)]
 
         def per_mass(column: Column) -> bool:
@@ -357,4 +363,7 @@ def doubt_about_units(data: Dataset) -> str:
         found = f"Z is about {thinnest:.3g} at the lowest densities, where the fluid must be a gas"
     else:
         return ""
-    return f"{found}. A unit or the molar mass is probably wrong: check units= and molar_mass=."
+    return (
+        f"{found}. A unit or the molar mass is probably wrong: check {as_option('units')} and "
+        f"{as_option('molar_mass')}."
+    )

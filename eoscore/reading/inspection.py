@@ -85,7 +85,7 @@ def _column(table: Table, column: Column) -> dict[str, Any]:
         "header": column.header,
         "quantity": heading.name or None,
         "unit": heading.unit,
-        "uncertainty": f"{'relative ' * heading.relative}{heading.uncertainty}" or None,
+        "uncertainty": f"{'relative ' if heading.relative else ''}{heading.uncertainty}" or None,
         "min": None,
         "max": None,
         "labels": None,

@@ -9,10 +9,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eoscore._support.wording import as_option
 from eoscore.data import units
-from eoscore.data.dataset import checked_molar_mass
 from eoscore.data.kinds import KINDS, PVT
 from eoscore.errors import RequestError, suggest
+from eoscore.substances.molar_mass import checked_molar_mass
 
 ByColumn = dict[Any, Any] | tuple[Any, ...]
 
@@ -36,14 +37,14 @@ def _texts(value: Any) -> tuple[str, ...]:
 def _sets(value: Any) -> tuple[str, ...]:
     labels = _texts(value) if not isinstance(value, str) or re.fullmatch(r"[\d, ]+", value) else (value,)
     if not labels:
-        raise RequestError("set= names no set.")
+        raise RequestError(f"{as_option('set')} names no set.")
     return labels
 
 
 def _rows(value: Any) -> frozenset[int]:
     rows = _items(value)
     if not all(isinstance(row, Integral) or re.fullmatch(r"[0-9]{1,9}", str(row)) for row in rows):
-        raise RequestError(f"skip= takes row numbers, such as [12, 40], not {value!r}.")
+        raise RequestError(f"{as_option('skip')} takes row numbers, such as [12, 40], not {value!r}.")
     return frozenset(map(int, rows))
 
 
@@ -51,7 +52,10 @@ def _by_column(value: Any) -> ByColumn:
     entries = dict(value) if isinstance(value, Mapping) else _items(value)
     for entry in entries.values() if isinstance(entries, dict) else entries:
         if not isinstance(entry, str | Integral | None):
-            raise RequestError(f"columns= and units= hold text and column numbers, not {entry!r}.")
+            raise RequestError(
+                f"{as_option('columns')} and {as_option('units')} hold text and column numbers, not "
+                f"{entry!r}."
+            )
     return entries
 
 
@@ -63,27 +67,31 @@ def _ambient(value: Any) -> float:
     pressure = units.quantity(value, "Pa")
     if not 1e4 < pressure < 1e6:
         raise RequestError(
-            f"ambient= is the atmosphere's pressure, such as '101.3 kPa', not {pressure:g} Pa."
+            f"{as_option('ambient')} is the atmosphere's pressure, such as '101.3 kPa', not {pressure:g} Pa."
         )
     return pressure
 
 
 def _coverage(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not 1 <= value <= 10:
-        raise RequestError(f"coverage= is the factor k of expanded uncertainties, such as 2, not {value!r}.")
+        raise RequestError(
+            f"{as_option('coverage')} is the factor k of expanded uncertainties, such as 2, not {value!r}."
+        )
     return float(value)
 
 
 def _separator(value: Any) -> str:
     separator = _SEPARATOR_NAMES.get(value, value) if isinstance(value, str) else ""
     if len(separator) != 1 or separator in '"\r\n.\0' or separator.isalnum():
-        raise RequestError(f"separator= takes one character such as ';', or 'tab' or 'space', not {value!r}.")
+        raise RequestError(
+            f"{as_option('separator')} takes one character such as ';', or 'tab' or 'space', not {value!r}."
+        )
     return separator
 
 
 def _decimal(value: Any) -> str:
     if value not in (".", ","):
-        raise RequestError(f"decimal= takes '.' or ',', not {value!r}.")
+        raise RequestError(f"{as_option('decimal')} takes '.' or ',', not {value!r}.")
     return str(value)
 
 
@@ -126,14 +134,16 @@ class Options:
     def __attrs_post_init__(self) -> None:
         for name in ("fluid", "encoding", "reader"):
             if not isinstance(getattr(self, name), str | None):
-                raise RequestError(f"{name}= must be text, not {getattr(self, name)!r}.")
+                raise RequestError(f"{as_option(name)} must be text, not {getattr(self, name)!r}.")
         if not isinstance(self.constants, Mapping | None):
-            raise RequestError("constants= maps a quantity to its value, as in {'T': '298.15 K'}.")
+            raise RequestError(
+                f"{as_option('constants')} maps a quantity to its value, as in {{'T': '298.15 K'}}."
+            )
         for name in ("u_T", "u_P", "u_rho"):
             if (value := getattr(self, name)) is not None:
                 size = units.split_quantity(value)[0] if isinstance(value, str) else units.quantity(value, "")
                 if not 0 <= size < math.inf:
-                    raise RequestError(f"{name}= cannot be negative, but is {value!r}.")
+                    raise RequestError(f"{as_option(name)} cannot be negative, but is {value!r}.")
 
 
 NAMES = tuple(field.name for field in attrs.fields(Options))

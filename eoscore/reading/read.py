@@ -6,8 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eoscore._support.wording import as_option
 from eoscore.data.dataset import Dataset
 from eoscore.errors import (
+    Caution,
     DataError,
     DataWarning,
     EoscoreError,
@@ -29,13 +31,14 @@ from eoscore.reading.readers import TableReader
 from eoscore.reading.table.columns import configured
 from eoscore.reading.table.table import Table, from_grid
 from eoscore.reading.uncertainties import takes_coverage
+from eoscore.substances.fluids import Fluid
 
 
 def read(
     source: Any,
     *,
     molar_mass: float | str | None = None,
-    fluid: str | None = None,
+    fluid: str | Fluid | None = None,
     columns: Mapping[Any, Any] | Sequence[str] | None = None,
     units: Mapping[Any, str] | Sequence[str] | None = None,
     **options: Any,
@@ -96,7 +99,9 @@ def read_table(source: Any, **options: Any) -> Table:
     reading = Reading(source, options)
     for name in ("u_T", "u_P", "u_rho", "coverage", "properties"):
         if getattr(reading.options, name) is not None:
-            raise RequestError(f"{name}= applies to a dataset, and not to a table of states or raw readings.")
+            raise RequestError(
+                f"{as_option(name)} applies to a dataset, and not to a table of states or raw readings."
+            )
     table = reading.table()
     reading.issue_warnings()
     return table
@@ -107,6 +112,8 @@ class Reading:
 
     def __init__(self, source: Any, given: Mapping[str, Any]) -> None:
         given = {key: value for key, value in given.items() if value is not None}
+        if isinstance(fluid := given.get("fluid"), Fluid):
+            given = {"molar_mass": fluid.molar_mass} | given | {"fluid": fluid.name}
         self.options = Options(**{key: value for key, value in given.items() if key in NAMES})
         self.warnings: list[str] = []
         self.omitted: dict[str, list[Omission]] = {}
@@ -178,8 +185,8 @@ class Reading:
         tables = useful or tables[:1]
         if len(sheets := [table._format["sheet"] for table in tables if "sheet" in table._format]) > 1:
             raise DataError(
-                f"{self.name} has data on several sheets: {selection.listed(map(repr, sheets))}. "
-                "Choose one with sheet=."
+                f"{self.name} has data on several sheets: {selection.listed(map(repr, sheets))}. Choose one "
+                f"with {as_option('sheet')}."
             )
         tables = selection.by_fluid(tables, options, self.name, self.warnings)
         if for_dataset or options.composition is not None:
@@ -206,7 +213,9 @@ class Reading:
         tables = self._chosen(for_dataset=False)
         if len(tables) > 1:
             contents = selection.listed(f"set {table.set}: {', '.join(table.headers)}" for table in tables)
-            raise DataError(f"{self.name} has several sets. Choose one with set=. It has {contents}.")
+            raise DataError(
+                f"{self.name} has several sets. Choose one with {as_option('set')}. It has {contents}."
+            )
         return selection.identified(tables[0], self.options, self.warnings)
 
     def dataset(self) -> Dataset:
@@ -215,8 +224,9 @@ class Reading:
         stated = any(value is not None for value in (options.u_T, options.u_P, options.u_rho))
         if options.coverage and not stated and not any(takes_coverage(c) for t in tables for c in t._columns):
             self.warnings.append(
-                f"{self.name}: coverage= is not used, since no expanded uncertainty lacks its factor. If a "
-                "column such as 'u(p)' is expanded, say so with columns={'U_P': 'u(p)'}."
+                f"{self.name}: {as_option('coverage')} is not used, since no expanded uncertainty lacks its "
+                "factor. If a column such as 'u(p)' is expanded, say so with "
+                f"{as_option('columns', {'U_P': 'u(p)'})}."
             )
         first, *others = self._each(tables, self._assembled)
         data = sum(others, first)
@@ -244,7 +254,7 @@ class Reading:
             for row, reason, suspect in sorted(omitted):
                 if suspect:
                     groups.setdefault((name, reason), []).append(row)
-        hint = " Where an empty cell repeats the one above, name its column in fill=."
+        hint = f" Where an empty cell repeats the one above, name its column in {as_option('fill')}."
         return [
             f"{name}: {rows_text(rows)} left out: {reason}.{hint * ('missing' in reason and len(rows) > 1)}"
             for (name, reason), rows in groups.items()
@@ -263,7 +273,7 @@ def _check_names(given: Mapping[str, Any], own: Sequence[str], name: str) -> Non
     known = {*NAMES, *own} - ({"encoding", "separator", "sheet"} - set(own))
     for key in given.keys() - known:
         if key in NAMES:
-            raise RequestError(f"{key}= does not apply to {name}.")
+            raise RequestError(f"{as_option(key)} does not apply to {name}.")
         raise RequestError(f"Unknown option {key!r} for reading {name}. {suggest(key, known)}")
 
 
@@ -279,7 +289,10 @@ def _reader_for(name: str, content: bytes, wanted: str | None) -> Reader:
             raise
         except Exception as error:
             warn(
-                f"Reader {entry.name!r} of plugin {entry.plugin!r} failed, and is passed over: {error!r}",
+                Caution(
+                    "broken_plugin",
+                    f"Reader {entry.name!r} of plugin {entry.plugin!r} failed, and is passed over: {error!r}",
+                ),
                 PluginWarning,
             )
     return registry.get("readers", TableReader.name)()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from eoscore._support.wording import as_option
 from eoscore.errors import RequestError
 from eoscore.kernel.interfaces.reader import Reader
 from eoscore.reading.grid.delimited import read_text
@@ -26,6 +27,6 @@ class TableReader(Reader):
                 from_grid(grid, name) for grid in read_workbook(content, name, options.get("sheet"), skip)
             ]
         if "sheet" in options:
-            raise RequestError(f"sheet= is for a workbook, and {name} is not one.")
+            raise RequestError(f"{as_option('sheet')} is for a workbook, and {name} is not one.")
         encoding, separator, decimal = (options.get(key) for key in ("encoding", "separator", "decimal"))
         return [from_grid(read_text(content, name, encoding, separator, decimal, skip), name)]

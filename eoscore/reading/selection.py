@@ -9,13 +9,15 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eoscore._support.wording import as_option
 from eoscore.data import units
-from eoscore.data.dataset import MOLAR_MASS_TOLERANCE, checked_molar_mass
+from eoscore.data.dataset import MOLAR_MASS_TOLERANCE
 from eoscore.errors import DataError, RequestError
 from eoscore.reading.options import Options
 from eoscore.reading.table.columns import shorten
 from eoscore.reading.table.table import Table
 from eoscore.substances import fluids
+from eoscore.substances.molar_mass import checked_molar_mass
 from eoscore.substances.names import identity, known_fluid
 
 _LISTED = 12
@@ -34,7 +36,7 @@ def by_set(tables: Sequence[Table], wanted: Sequence[str], name: str) -> list[Ta
         if "set" in table:
             known += dict.fromkeys(table.text("set").tolist())
             table = table.select(np.isin(table.text("set"), wanted))
-            chosen += [table] * bool(len(table))
+            chosen += [table] if len(table) else []
         elif table.set:
             known.append(table.set)
             chosen += [table] * (table.set in wanted)
@@ -55,7 +57,8 @@ def _named_by_row(table: Table) -> list[Table]:
     used = np.unique(position).tolist()
     if len(used) > 1000:
         raise DataError(
-            f"{table.name} names over 1000 fluids. To ignore that column, give columns={{'fluid': None}}."
+            f"{table.name} names over 1000 fluids. To ignore that column, give "
+            f"{as_option('columns', {'fluid': None})}."
         )
     groups: dict[str, list[int]] = {}
     for code in used:
@@ -76,7 +79,9 @@ def by_fluid(tables: Sequence[Table], options: Options, name: str, warnings: lis
             t for t in tables if wanted & {identity(t.fluid), *(alias.casefold() for alias in t.aliases)}
         ]
         if not named:
-            raise DataError(f"{name} has no data for fluid={options.fluid!r}. It holds: {_fluids(tables)}.")
+            raise DataError(
+                f"{name} has no data for {as_option('fluid', options.fluid)}. It holds: {_fluids(tables)}."
+            )
         tables = named
     pure = [table for table in tables if "composition" not in table]
     if options.composition is not None:
@@ -85,16 +90,20 @@ def by_fluid(tables: Sequence[Table], options: Options, name: str, warnings: lis
         if not options.fluid:
             mixtures = _fluids([table for table in tables if table not in pure])
             warnings.append(
-                f"{name}: only the pure fluid is read, and not {mixtures}. Give fluid= or set= to choose."
+                f"{name}: only the pure fluid is read, and not {mixtures}. Give {as_option('fluid')} or "
+                f"{as_option('set')} to choose."
             )
         tables = pure
     if len({identity(table.fluid) for table in tables}) > 1:
-        blank = " Where only the first row names the fluid, give fill='fluid'." * (
-            not all(t.fluid for t in tables)
+        blank = (
+            f" Where only the first row names the fluid, give {as_option('fill', 'fluid')}."
+            if not all(t.fluid for t in tables)
+            else ""
         )
-        sets = " or set=" * any(table.set for table in tables)
+        sets = f" or {as_option('set')}" if any(table.set for table in tables) else ""
         raise DataError(
-            f"{name} holds several fluids: {_fluids(tables)}. Choose one with fluid={sets}.{blank}"
+            f"{name} holds several fluids: {_fluids(tables)}. Choose one with "
+            f"{as_option('fluid')}{sets}.{blank}"
         )
     return list(tables)
 
@@ -131,7 +140,7 @@ def _described(counts: Counter[tuple[str, str]]) -> str:
         f"{f'{basis} = ' * (len(bases) > 1)}{shorten(label) or 'none stated'} ({count} rows)"
         for (basis, label), count in counts.most_common()
     )
-    return f"{f'{min(bases)} = ' * (len(bases) == 1)}{listed(items)}"
+    return f"{f'{min(bases)} = ' if len(bases) == 1 else ''}{listed(items)}"
 
 
 def _fractions(label: str) -> list[float] | None:
@@ -153,7 +162,8 @@ def _matching(wanted: Any, counts: Counter[tuple[str, str]]) -> list[tuple[str, 
             isinstance(item, int | float | np.number) and 0 <= item <= 1 for item in items
         ):
             raise RequestError(
-                f"composition= takes a fraction from 0 to 1, a list of them or a label, not {wanted!r}."
+                f"{as_option('composition')} takes a fraction from 0 to 1, a list of them or a label, not "
+                f"{wanted!r}."
             )
         target = [float(item) for item in items]
     digits = [max(len(f"{value:.10f}".rstrip("0").partition(".")[2]), 2) for value in target]
@@ -177,29 +187,28 @@ def by_composition(tables: Sequence[Table], wanted: Any, name: str) -> list[Tabl
     if wanted is None:
         if len(counts) > 1:
             example = next((label for (_, label), _ in counts.most_common() if label), "")
-            example = (
-                repr(example)
-                if _fractions(example) is None
-                else f"[{example}]"
-                if "," in example
-                else example
-            )
+            if (fractions := _fractions(example)) is not None:
+                example = list(fractions) if len(fractions) > 1 else fractions[0]
             raise DataError(
                 f"{name} holds {len(counts)} compositions: {_described(counts)}. Choose one, as in "
-                f"composition={example}. If that column is no composition, give "
-                "columns={'composition': None}."
+                f"{as_option('composition', example)}. If that column is no composition, give "
+                f"{as_option('columns', {'composition': None})}."
             )
         return list(tables)
     if not counts:
         raise DataError(
-            f"{name} has no column of composition. Name it, as in columns={{'composition': 'x'}}."
+            f"{name} has no column of composition. Name it, as in "
+            f"{as_option('columns', {'composition': 'x'})}."
         )
     found = _matching(wanted, counts)
     if not found:
         raise DataError(f"{name} has no composition {wanted!r}. It holds {_described(counts)}.")
     if len(found) > 1:
         near = _described(Counter({key: counts[key] for key in found}))
-        raise DataError(f"In {name}, composition={wanted!r} may mean {near}. Give more digits, or set=.")
+        raise DataError(
+            f"In {name}, {as_option('composition', wanted)} may mean {near}. Give more digits, or "
+            f"{as_option('set')}."
+        )
     basis, label = found[0]
     chosen = (t.select(t.text("composition") == label) for t in tables if _basis(t) == basis)
     return [table for table in chosen if len(table)]

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from eoscore._support.types import Array
+from eoscore._support.wording import as_option
 from eoscore.data import units
 from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import DataError, RequestError
@@ -32,7 +33,7 @@ def _coverage(table: Table, column: Column, options: Options, warnings: list[str
         return stated.pop()
     warnings.append(
         f"{table.name}, {column.title} is an expanded uncertainty, and is taken to have the usual coverage "
-        f"factor k = {USUAL_COVERAGE:g}. Give coverage= to confirm or change that."
+        f"factor k = {USUAL_COVERAGE:g}. Give {as_option('coverage')} to confirm or change that."
     )
     return USUAL_COVERAGE
 
@@ -46,7 +47,10 @@ def _from_column(table: Table, column: Column, values: Array, Z: Array | None) -
         if heading.role in GROUPS:
             # Density goes as 1/v and 1/Z, so their relative uncertainties are its own.
             stated = stated * values * (1 / Z if heading.role == "Z" and Z is not None else values)
-    fault = f"{{cell}} is negative. If the column is no uncertainty, give columns={{{heading.name!r}: None}}"
+    fault = (
+        "{cell} is negative. If the column is no uncertainty, give "
+        f"{as_option('columns', {heading.name: None})}"
+    )
     table._refuse(table._written(column) < 0, column, fault)
     return stated
 
@@ -57,7 +61,7 @@ def _from_option(name: str, given: float | str, values: Array, molar_mass: float
             return units.quantity(given, "") * np.abs(values)
         size = units.quantity(given, SI_UNITS[name[2:]], molar_mass=molar_mass, difference=True)
     except RequestError as error:
-        raise RequestError(f"{name}=: {error}") from None
+        raise RequestError(f"{as_option(name)}: {error}") from None
     return np.full(len(values), size)
 
 
@@ -83,7 +87,8 @@ def standard(
             if result is None or (np.maximum(stated, result) > 1.5 * np.minimum(stated, result)).any():
                 raise DataError(
                     f"{table.name}: {found[0].title} and {column.title} give different uncertainties of "
-                    f"{roles[0]}. Choose one, as in columns={{{column.heading.name!r}: {column.key}}}."
+                    f"{roles[0]}. Choose one, as in "
+                    f"{as_option('columns', {column.heading.name: column.key})}."
                 )
         result = np.where(np.isnan(result), stated, result)
     option = "u_" + roles[0].partition("_")[0]
@@ -92,7 +97,7 @@ def standard(
     fallback = _from_option(option, given, values, table.molar_mass) / (options.coverage or 1.0)
     if result is not None and not np.isnan(result[~np.isnan(values)]).any():
         warnings.append(
-            f"{table.name} states every uncertainty of {roles[0]}, so {option}= is not used there. "
-            f"To ignore the file's, give columns={{{found[0].heading.name!r}: None}}."
+            f"{table.name} states every uncertainty of {roles[0]}, so {as_option(option)} is not used "
+            f"there. To ignore the file's, give {as_option('columns', {found[0].heading.name: None})}."
         )
     return fallback if result is None else np.where(np.isnan(result), fallback, result)

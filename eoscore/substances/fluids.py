@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from eoscore._support.wording import as_option
 from eoscore.errors import RequestError, suggest
 from eoscore.substances.ideal_gas import IdealGas
 
@@ -53,8 +54,8 @@ def fluid(name: str) -> Fluid:
     if not rows:
         known = {label for row in _rows() for label in (row["name"], *row["aliases"])}
         raise RequestError(
-            f"There is no fluid {name!r} in eoscore's list. {suggest(name, known)} "
-            "For any other fluid, give molar_mass= and, for caloric properties, ideal_gas=."
+            f"There is no fluid {name!r} in eoscore's list. {suggest(name, known)} For any other fluid, "
+            f"give {as_option('molar_mass')} and, for caloric properties, {as_option('ideal_gas')}."
         )
     if len(rows) > 1:
         raise RequestError(f"{name!r} may mean {' or '.join(row['name'] for row in rows)}: give the name.")

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import pickle
 import tempfile
 from collections.abc import Collection
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, ClassVar, get_origin
 
 import attrs
 import numpy as np
 
+from eoscore._support import hints
 from eoscore.eos import EOS
 from eoscore.errors import suggest
 from eoscore.fitting.api import fit
@@ -48,9 +50,12 @@ def check_declared(item: Any, base: type, kind: str) -> None:
         f"The name {name!r} belongs to {owner.__module__}.{owner.__qualname__}. Give the class its own.",
     )
     fields = attrs.fields_dict(form)
-    for attribute, hint in vars(form).get("__annotations__", {}).items():
+    for attribute, annotation in inspect.get_annotations(form).items():
+        hint = hints.resolved(annotation, form.__module__)
+        # A hint that cannot be resolved may be a class variable's.
+        is_constant = ClassVar in (hint, get_origin(hint)) or (hint is Any and isinstance(annotation, str))
         require(
-            attribute in fields or hasattr(base, attribute) or attribute == "name" or "ClassVar" in str(hint),
+            attribute in fields or hasattr(base, attribute) or attribute == "name" or is_constant,
             f"{attribute} looks like an option, but users cannot set it. Give the class @attrs.frozen.",
         )
     known = [attribute for attribute in dir(base) if not attribute.startswith("_")]

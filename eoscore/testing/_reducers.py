@@ -6,7 +6,6 @@ import copy
 import json
 import os
 import tempfile
-import warnings
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,10 +13,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eoscore._support.quiet import quietly
 from eoscore.data.dataset import Dataset
 from eoscore.data.writing import write_csv
 from eoscore.eos import EOS
-from eoscore.errors import EoscoreError, EoscoreWarning, RequestError
+from eoscore.errors import EoscoreError, RequestError
 from eoscore.fitting.options import number
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT
 from eoscore.kernel.interfaces.reducer import DataReducer, Reduction
@@ -196,8 +196,7 @@ def _bad_input(trial: _Trial) -> Passed:
     with tempfile.TemporaryDirectory() as folder:
         for kind, source in _damaged(trial, folder):
             tried.append(kind)
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", EoscoreWarning)
+            with quietly() as caught:
                 try:
                     result = reduce(trial.reducer, source)
                     result.datasets  # noqa: B018 (it may be lazy)
@@ -206,7 +205,7 @@ def _bad_input(trial: _Trial) -> Passed:
                 except Exception as error:
                     raise Failed(f"Given {kind}, it must raise DataError, not {describe(error)}") from error
             usual = trial.result.warnings if kind.startswith("a row") else ()
-            told = {str(warning.message) for warning in caught}.difference(usual)
+            told = {str(caution) for caution in caught}.difference(usual)
             require(told, f"Given {kind}, it gave a result with neither an error nor a warning.")
     return Passed(f"an error or warning for {', '.join(tried)}")
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 import textwrap
 import traceback
-import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any, Literal, NamedTuple
 
 import attrs
 import numpy as np
 
+from eoscore._support.quiet import quietly
+from eoscore._support.text import printable
 from eoscore.errors import EoscoreError, RequestError, suggest
 
 
@@ -78,7 +78,7 @@ class Report:
             key = (check.status, "" if check.status == "passed" else check.detail)
             groups.setdefault(check.name, {}).setdefault(key, []).append(check)
         width = max(map(len, groups), default=0)
-        lines = [_printable(self.title)]
+        lines = [printable(self.title)]
         for name, outcomes in groups.items():
             for (status, _), same in outcomes.items():
                 worst = max(same, key=lambda check: check.error or 0.0)
@@ -87,17 +87,13 @@ class Report:
                     text = f"[{worst.subject if len(same) == 1 else f'{len(same)} sets'}] {text}"
                 lead = f"  {status.upper() if status == 'failed' else status:7}  {name:{width}}  "
                 lines += textwrap.wrap(
-                    _printable(text), 110, initial_indent=lead, subsequent_indent=" " * len(lead)
+                    printable(text), 110, initial_indent=lead, subsequent_indent=" " * len(lead)
                 )
         totals = ", ".join(f"{count} {status}" for status, count in self._counts().items())
         return "\n".join([*lines, totals + (f", over {len(subjects)} sets" if len(subjects) > 1 else "")])
 
     def __repr__(self) -> str:
         return str(self)
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def describe(error: BaseException) -> str:
@@ -110,14 +106,6 @@ def describe(error: BaseException) -> str:
         if frame.f_globals.get("__name__", "").partition(".")[0] not in ("eoscore", "numpy", "scipy")
     ]
     return f"{type(error).__name__}: {error}{places[-1] if places else ''}"
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """The checks go outside ranges and give bad input on purpose."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        yield
 
 
 def excluded(skip: Collection[str], checks: Checks) -> Collection[str]:
@@ -133,7 +121,8 @@ def run(checks: Checks, label: str, subject: Any, skip: Collection[str]) -> Iter
         try:
             if name in skip:
                 raise Skipped("left out on request")
-            with quietly():
+            # The checks go outside ranges and give bad input on purpose.
+            with quietly(Warning):
                 outcome = Report.Check(name, label, "passed", *check(subject))
         except Skipped as reason:
             outcome = Report.Check(name, label, "skipped", str(reason))

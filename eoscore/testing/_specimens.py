@@ -14,13 +14,12 @@ from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
 from eoscore.errors import RequestError
 from eoscore.fitting.api import fit
-from eoscore.fitting.diagnostics.deviations import as_dataset
-from eoscore.fitting.parameters import dimensions
+from eoscore.fitting.dimensions import dimensions
 from eoscore.kernel.formula.trace import Constants
 from eoscore.kernel.interfaces.metadata import Range, Units
 from eoscore.kernel.interfaces.model import Model, Parameter
 from eoscore.kernel.registry import registry
-from eoscore.loading import load
+from eoscore.loading import as_dataset, load
 from eoscore.testing._report import Failed, describe, once
 from eoscore.testing._states import States, states_of
 

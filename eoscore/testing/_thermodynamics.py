@@ -73,7 +73,7 @@ def caloric(specimen: Specimen) -> Passed:
 
         sound = slope_error(compressed, rho * eos.molar_mass * state.w**2, P)
         errors.append(within(sound, tolerance, "w^2 = dP/drho at constant s is off {by}.", T, rho))
-    return Passed("cp = dh/dT" + " and w^2 = dP/drho" * bool(eos.molar_mass), max(errors))
+    return Passed("cp = dh/dT" + (" and w^2 = dP/drho" if eos.molar_mass else ""), max(errors))
 
 
 def equilibrium(specimen: Specimen) -> Passed:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from eoscore._support.batches import flatten
 from eoscore._support.types import Array
+from eoscore._support.wording import as_option
 from eoscore.errors import RequestError, UnavailableError
 from eoscore.kernel._native import newton
 from eoscore.kernel._native.machine import Machine, all_within
@@ -55,7 +56,10 @@ class Equation:
     def formula(self) -> TracedFormula | NumericalFormula:
         formula = formula_of(self.model)
         if formula.needs_molar_mass and self.eos.molar_mass is None:
-            raise RequestError(f"Model {self.model.name!r} needs a molar mass: give molar_mass= or fluid=.")
+            raise RequestError(
+                f"Model {self.model.name!r} needs a molar mass: give {as_option('molar_mass')} or "
+                f"{as_option('fluid')}."
+            )
         return formula
 
     def cached(self, build: Callable[[Equation], Built]) -> Built:

@@ -10,6 +10,7 @@ import numpy as np
 from eoscore._support.batches import flatten, shaped
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Values
+from eoscore._support.wording import as_advice, as_option
 from eoscore.errors import RequestError, UnavailableError, suggest
 from eoscore.thermo.states.flash import locate, pair_of
 from eoscore.thermo.states.properties import PROPERTIES, require
@@ -41,12 +42,13 @@ def uncertainty(eos: EOS, name: str, **arguments: Any) -> Values:
     allowed = [*given, *(f"u_{key}" for key in given), *(["phase"] if name in PROPERTIES else [])]
     for key in sorted(set(arguments).difference(allowed)):
         takes = f"it takes {', '.join(allowed)}" if allowed else "it takes no inputs"
-        raise RequestError(f"The uncertainty of {name} has no use for {key}=; here {takes}.")
+        raise RequestError(f"The uncertainty of {name} has no use for {as_option(key)}; here {takes}.")
     phase = arguments.pop("phase", "stable")
     if eos.covariance is None and len(arguments) == len(given):
+        attach = as_advice(" attach one with eos.replace(covariance=...),", "")
         raise UnavailableError(
-            "This equation carries no covariance of its parameters. Fit it to data, attach one with "
-            "eos.replace(covariance=...), or give only the inputs' uncertainties, such as u_T=."
+            f"This equation carries no covariance of its parameters. Fit it to data,{attach} or give only "
+            f"the inputs' uncertainties, such as {as_option('u_T')}."
         )
     parameters = eos.covariance.names if eos.covariance else ()
     if name in CRITICAL:

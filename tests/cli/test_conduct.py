@@ -12,8 +12,8 @@ import attrs
 import pytest
 
 import eoscore
+from eoscore._support.wording import for_command
 from eoscore.cli import COMMANDS
-from eoscore.cli.messages import translate
 
 COMMAND = [sys.executable, "-m", "eoscore"]
 MANY_STATES = ["eval", "co2.json", "--T", "350K:450K:n=5000", "--P", "1MPa"]
@@ -54,20 +54,26 @@ def test_start_up_imports_nothing_heavy(run, words, unwanted):
 
 
 @pytest.mark.parametrize(
-    ("python", "shell"),
+    ("option", "python", "shell"),
     [
-        ("give molar_mass= or fluid=.", "give --molar-mass or --fluid."),
-        ("as in columns={'T': 'Bath (K)', 'Z': None}.", "as in --columns 'T=Bath (K),Z=none'."),
-        ("as in columns=['T/K', 'P/MPa'], or skip=[12].", "as in --columns T/K,P/MPa, or --skip 12."),
-        ("Give fluid='$(x); y'.", "Give --fluid '$(x); y'."),
-        ("The fit's cell 'a fluid= b'; give fluid=.", "The fit's cell 'a fluid= b'; give --fluid."),
-        ("Give other= or skip=x.", "Give other= or skip=x."),
-        ("Fit it with hold_potential=True.", "Fit it with --hold-potential true."),
-        ("Use data.replace(fluid=...).", "Use --fluid."),
+        (["molar_mass"], "molar_mass=", "--molar-mass"),
+        (
+            ["columns", {"T": "Bath (K)", "Z": None}],
+            "columns={'T': 'Bath (K)', 'Z': None}",
+            "--columns 'T=Bath (K),Z=none'",
+        ),
+        (["columns", ["T/K", "P/MPa"]], "columns=['T/K', 'P/MPa']", "--columns T/K,P/MPa"),
+        (["skip", [12]], "skip=[12]", "--skip 12"),
+        (["fluid", "$(x); y"], "fluid='$(x); y'", "--fluid '$(x); y'"),
+        (["fluid", "a fluid= b"], "fluid='a fluid= b'", "--fluid 'a fluid= b'"),
+        (["other"], "other=", "other="),
+        (["hold_potential", True], "hold_potential=True", "--hold-potential true"),
     ],
 )
-def test_options_are_named_as_flags(python, shell):
-    assert translate(python, {"--molar-mass", "--fluid", "--columns", "--skip"}) == shell
+def test_options_are_named_as_flags(option, python, shell):
+    assert eoscore.as_option(*option) == python
+    with for_command({"--molar-mass", "--fluid", "--columns", "--skip"}):
+        assert eoscore.as_option(*option) == shell
 
 
 def fitter_that(action):

@@ -7,9 +7,9 @@ import attrs
 import pytest
 
 import eoscore
+from eoscore._support.wording import flag_of
 from eoscore.cli.flags import fitting, reading
 from eoscore.cli.flags.plugins import fields_of
-from eoscore.cli.parser import flag_of
 from eoscore.fitting.options import NAMES as FIT_OPTIONS
 from eoscore.reading.options import NAMES as READ_OPTIONS
 

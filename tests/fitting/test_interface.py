@@ -6,7 +6,7 @@ import pytest
 
 import eoscore
 from eoscore import Fitter, Measurements, Model, Parameter, RequestError, Units
-from eoscore.fitting.parameters import dimensions
+from eoscore.fitting.dimensions import dimensions
 from eoscore.numerics import linear_least_squares
 
 

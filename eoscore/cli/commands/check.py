@@ -11,7 +11,7 @@ from eoscore.cli.console import Console
 from eoscore.cli.flags import values
 from eoscore.cli.flags.plugins import Offer, fields_of
 from eoscore.cli.parser import Parser, UsageError, checked
-from eoscore.errors import PluginError, RequestError, suggest
+from eoscore.errors import Caution, PluginError, RequestError, suggest
 from eoscore.kernel.registry import registry
 from eoscore.testing import _fitters, _models, _reducers
 from eoscore.testing._specimens import names_equation
@@ -96,7 +96,7 @@ def run(arguments: argparse.Namespace, console: Console) -> int:
         check = getattr(testing, f"check_{kind}")
         reports.append(check(subject, skip=skip & _CHECKS[kind].keys(), raises=False, **options))
     if "reducer" in subjects and arguments.data is None:
-        console.warn("Most checks of a reducer need readings: give --data FILE.")
+        console.warn(Caution("needs_data", "Most checks of a reducer need readings: give --data FILE."))
     failed = sum(len(report.failures) for report in reports)
     document = {"failed": failed, "reports": [report.summary() for report in reports]}
     console.result("\n\n".join(map(str, reports)), document)

@@ -66,10 +66,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
     if output and best:
         best.save(output)
         console.tell(f"wrote {output}")
-    text, summary = "\n".join(map(console.worded, str(comparison).split("\n"))), comparison.summary()
-    for row in summary["rows"]:
-        row["reason"] = row["reason"] and console.worded(row["reason"])
-        row["warnings"] = [console.worded(message) for message in row["warnings"]]
+    text, summary = str(comparison), comparison.summary()
     extras.finish(comparison, text, summary, lambda: data)
     if best is None:
         raise FitError("No model could be fitted. The table gives each one's reason.")

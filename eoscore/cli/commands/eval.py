@@ -16,7 +16,7 @@ from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser, UsageError, checked
 from eoscore.cli.results import Column
 from eoscore.data import units
-from eoscore.errors import EoscoreError, RequestError, suggest
+from eoscore.errors import Caution, EoscoreError, RequestError, suggest
 from eoscore.thermo.states.properties import PROPERTIES, available
 
 if TYPE_CHECKING:
@@ -130,7 +130,9 @@ def _from_flags(arguments: argparse.Namespace, eos: EOS, request: str, console: 
     if given not in _TAKES[request]:
         if request == "critical-point":
             raise UsageError(f"--critical-point takes no --{given[0]}.")
-        others = " Or give --states, --saturation, --critical-point or --virial." * (request == "state")
+        others = (
+            " Or give --states, --saturation, --critical-point or --virial." if request == "state" else ""
+        )
         subject = "A state" if request == "state" else f"--{request}"
         raise UsageError(f"{subject} needs {_choices(request)}.{others}")
     lists = []
@@ -176,7 +178,12 @@ def _from_file(arguments: argparse.Namespace, eos: EOS, request: str, console: C
     if not len(table):
         raise RequestError(f"{table.name} holds no states.")
     if arguments.uncertainty and (stated := [name for name in possible[0] if f"u_{name}" in table]):
-        console.warn(f"The uncertainties of {stated[0]} in {table.name} are not used. Give --u-{stated[0]}.")
+        console.warn(
+            Caution(
+                "unused_uncertainty",
+                f"The uncertainties of {stated[0]} in {table.name} are not used. Give --u-{stated[0]}.",
+            )
+        )
     return {name: table.column(name) for name in possible[0]}
 
 
@@ -212,7 +219,12 @@ class _Query:
         self.arguments, self.console = arguments, console
         self.uncertain = arguments.uncertainty or bool(spreads)
         if spreads and eos.covariance is None:
-            console.warn("The equation has no covariance, so the uncertainties are the inputs' share alone.")
+            console.warn(
+                Caution(
+                    "no_covariance",
+                    "The equation has no covariance, so the uncertainties are the inputs' share alone.",
+                )
+            )
 
     def _column(self, name: str, quantity: str, found: Any, known_as: str = "", **more: Any) -> Column:
         """``known_as`` is the name under which `EOS.uncertainty` knows the result."""
@@ -262,7 +274,12 @@ class _Query:
         columns += [self._column(f"rho_{side}", "rho", densities[side], f"rho_{side}") for side in _SIDES]
         if names:
             if self.uncertain:
-                self.console.warn("On the saturation curve, only T, P and the densities have uncertainties.")
+                self.console.warn(
+                    Caution(
+                        "no_uncertainty",
+                        "On the saturation curve, only T, P and the densities have uncertainties.",
+                    )
+                )
             known = np.isfinite(found.T)
             states = {
                 side: self.eos.state(T=found.T[known], rho=densities[side][known], phase=side)

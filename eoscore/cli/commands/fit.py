@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import argparse
-import os
-from typing import Any
 
 import eoscore
 from eoscore.cli.console import Console
 from eoscore.cli.flags import fitting, reading, reporting, resampling
 from eoscore.cli.flags.plugins import Offer, fields_of
-from eoscore.cli.outputs import check_outputs, suffix_of
+from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser, UsageError
 from eoscore.kernel.registry import registry
+from eoscore.loading import as_model
 
 
 def add_arguments(parser: Parser) -> None:
@@ -33,7 +32,10 @@ def add_arguments(parser: Parser) -> None:
     )
     resampling.add_options(group)
     reading.add_options(parser)
-    model = None if (name := parser.peek("--model")) is None else _model(name)
+    model = None
+    if (name := parser.peek("--model")) is not None:
+        form, first = as_model(name)
+        model = first or form
     fitter = parser.peek("--fitter")
     parser.set_defaults(loaded=model)
     if model is not None:
@@ -43,13 +45,6 @@ def add_arguments(parser: Parser) -> None:
         parser.hint = f"`eoscore list {kind.name}` shows the options of that model and its fitters."
     if fitter is not None:
         offer.add(f"options of the fitter {fitter}", fields_of(registry.get("fitters", fitter)))
-
-
-def _model(name: str) -> Any:
-    installed = any(entry.name == name for entry in registry.entries("models"))
-    if not installed and (":" in name or suffix_of(name) or os.path.isfile(name)):
-        return eoscore.load(name)
-    return registry.get("models", name)
 
 
 def run(arguments: argparse.Namespace, console: Console) -> None:

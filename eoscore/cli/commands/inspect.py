@@ -7,9 +7,9 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from eoscore.cli.console import Console, table
+from eoscore._support.text import aligned, printable
+from eoscore.cli.console import Console
 from eoscore.cli.flags import reading
-from eoscore.cli.messages import printable
 from eoscore.cli.parser import Parser
 from eoscore.errors import DataError
 from eoscore.reading.grid.layout import rows_text
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
     if found["dataset"]:
         parts.append("\n".join(_dataset(found["dataset"])))
     problem = found["problem"]
-    console.result("\n\n".join(parts), found | {"problem": problem and console.worded(problem)})
+    console.result("\n\n".join(parts), found | {"problem": problem and printable(problem)})
     if problem:
         raise DataError(f"As it stands, this is no dataset to fit. {problem}")
 
@@ -47,10 +47,10 @@ def _table(found: dict[str, Any], format: str, console: Console) -> Iterator[str
     ]
     yield printable(f"{found['name']}: {', '.join(filter(None, facts))}")
     if found["problem"]:
-        yield f"  {console.worded(found['problem'])}"
+        yield f"  {printable(found['problem'])}"
     if found["columns"]:
         rows = [["", "header", "read as", "unit", "values", "range"], *map(_column, found["columns"])]
-        yield table(rows, "><<<><", "  ")
+        yield aligned(rows, "><<<><", "  ")
     for one in found["compositions"]:
         yield printable(f"  Composition {one['basis']} = {one['value']}: {one['rows']} rows")
     by_reason: dict[str, list[int]] = {}
@@ -82,6 +82,6 @@ def _dataset(found: dict[str, Any]) -> Iterator[str]:
             unit, scale = _SHOWN_IN.get(span["unit"], (span["unit"], 1.0))
             spans.append(f"{name} {span['min'] / scale:.6g} to {span['max'] / scale:.6g} {unit}")
         rows.append([one["kind"], one["points"], ", ".join(one["uncertainties"]) or "none", ", ".join(spans)])
-    yield table(rows, "<>", "  ")
+    yield aligned(rows, "<>", "  ")
     if found["citation"]:
         yield printable(f"  {found['citation']}")

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import argparse
 import textwrap
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import eoscore
-from eoscore.cli.console import Console, table
+from eoscore._support.quiet import quietly
+from eoscore._support.text import aligned, printable
+from eoscore._support.wording import flag_of
+from eoscore.cli.console import Console
 from eoscore.cli.flags.plugins import fields_of, summary_of
-from eoscore.cli.messages import printable
-from eoscore.cli.parser import Parser, flag_of
-from eoscore.errors import EoscoreError, PluginError, PluginWarning, RequestError, suggest
+from eoscore.cli.parser import Parser
+from eoscore.errors import EoscoreError, PluginError, RequestError, suggest
 from eoscore.kernel.registry import KINDS, Entry, registry
 
 _WITH_OPTIONS = ("models", "fitters", "reducers", "exporters")
@@ -62,9 +63,7 @@ def _owner(entry: Entry) -> str:
 
 
 def _overview(kinds: Sequence[str], brief: bool) -> Listing:
-    with warnings.catch_warnings():
-        # The listing says it itself.
-        warnings.simplefilter("ignore", PluginWarning)
+    with quietly():  # The listing says it itself.
         broken = [{"plugin": plugin, "reason": why} for plugin, why in registry.failures.items()]
     document: dict[str, Any] = {}
     conflicts: list[dict[str, Any]] = []
@@ -80,14 +79,14 @@ def _overview(kinds: Sequence[str], brief: bool) -> Listing:
             body = _sets([row["name"] for row in rows], _SETS_SHOWN if brief else None)
         else:
             shown = [[row["name"], row["plugin"], textwrap.shorten(row["summary"], 80)] for row in rows]
-            body = table(shown, indent="  ")
+            body = aligned(shown, indent="  ")
         sections.append(f"{kind.replace('_', ' ').capitalize()}\n{body or '  none'}")
     if broken:
         lines = [f"  {printable(row['plugin'])}: {printable(row['reason'])}" for row in broken]
         sections.append("\n".join(["Broken plugins", *lines]))
     if conflicts:
         rows = [[row["kind"], row["name"], f"claimed by {' and '.join(row['plugins'])}"] for row in conflicts]
-        sections.append(f"Name conflicts: uninstall or rename one of each\n{table(rows, indent='  ')}")
+        sections.append(f"Name conflicts: uninstall or rename one of each\n{aligned(rows, indent='  ')}")
     sections.append("`eoscore list NAME` describes one of these, with its options.")
     return "\n\n".join(sections), document | {"broken": broken, "conflicts": conflicts}
 
@@ -210,7 +209,7 @@ def _published(name: str) -> Listing:
         [key, f"{row['value']:.10g}", f"{stderr[key]:.3g}" if key in stderr else "", row["unit"]]
         for key, row in parameters.items()
     ]
-    listing = table([["parameter", "value", "std. error" if stderr else "", "unit"], *rows], "<>>")
+    listing = aligned([["parameter", "value", "std. error" if stderr else "", "unit"], *rows], "<>>")
     limits = {key: getattr(eos.range, key) for key in ("T", "P", "rho")}
     numbers = {"R": eos.R, "molar_mass": eos.molar_mass, "range": limits, "parameters": parameters}
     return "\n".join([*lines, "", listing]), {"name": name, **facts, **numbers}
@@ -225,7 +224,7 @@ def _fluids() -> Listing:
         [one.name, one.formula, f"{one.molar_mass * 1e3:.6g}", f"{one.T_critical:g}", f"{one.rho_critical:g}"]
         for one in fluids
     ]
-    text = table([["fluid", "formula", "M [g/mol]", "Tc [K]", "rho_c [mol/m3]"], *rows], "<<>>>")
+    text = aligned([["fluid", "formula", "M [g/mol]", "Tc [K]", "rho_c [mol/m3]"], *rows], "<<>>>")
     return text, {"fluids": [{key: getattr(one, key) for key in keys} for one in fluids]}
 
 
@@ -235,4 +234,4 @@ def _properties() -> Listing:
     rows = [("phase", "", "liquid, vapor, supercritical or two-phase")]
     rows += [(name, one.unit, one.meaning) for name, one in PROPERTIES.items()]
     header = ("name", "unit", "meaning")
-    return table([header, *rows]), {"properties": [dict(zip(header, row, strict=True)) for row in rows]}
+    return aligned([header, *rows]), {"properties": [dict(zip(header, row, strict=True)) for row in rows]}

@@ -116,7 +116,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
         ) from None
     except OSError as error:
         raise EoscoreError(f"Cannot write ./{name}: {error.strerror or error}.") from None
-    check = f"eoscore check {name}" + f" --data {name}/tests/readings.csv" * (kind == "reducer")
+    check = f"eoscore check {name}" + (f" --data {name}/tests/readings.csv" if kind == "reducer" else "")
     steps = [f'pip install -e "./{name}[test]"', check, f"pytest {name}"]
     source = next(path for path in files if path.endswith(f"/{kind}.py"))
     text = "\n".join(

@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 
 import eoscore
+from eoscore._support.text import printable
 from eoscore.cli.console import Console
 from eoscore.cli.flags import reading, reporting
 from eoscore.cli.flags.plugins import Offer, fields_of
-from eoscore.cli.messages import printable
 from eoscore.cli.outputs import check_outputs, suffix_of
 from eoscore.cli.parser import Parser, UsageError
 from eoscore.kernel.registry import registry

@@ -7,11 +7,12 @@ import os
 from itertools import count
 
 import eoscore
+from eoscore._support.text import printable
 from eoscore.cli.console import Console
 from eoscore.cli.flags import reading, reporting, substance
-from eoscore.cli.messages import printable
 from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser
+from eoscore.errors import Caution
 
 
 def add_arguments(parser: Parser) -> None:
@@ -40,7 +41,9 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
 
 def _free_name(console: Console) -> str | None:
     if "html" not in eoscore.available("reporters"):
-        console.warn("No page is written, since the plugin eoscore-report is not installed.")
+        console.warn(
+            Caution("missing_plugin", "No page is written, since the plugin eoscore-report is not installed.")
+        )
         return None
-    names = (f"report{f'-{number}' * (number > 1)}.html" for number in count(1))
+    names = (f"report{f'-{number}' if number > 1 else ''}.html" for number in count(1))
     return next(name for name in names if not os.path.lexists(name))

@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from eoscore._support.wording import flag_of
 from eoscore.cli.flags import reading, substance, values
 from eoscore.cli.outputs import suffix_of
-from eoscore.cli.parser import Parser, UsageError, checked, flag_of
+from eoscore.cli.parser import Parser, UsageError, checked
 from eoscore.data import units
 from eoscore.errors import EoscoreError, RequestError
 from eoscore.fitting.options import LOSSES, OBJECTIVES

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from eoscore._support import hints
+from eoscore._support.wording import flag_of
 from eoscore.cli.flags import values
-from eoscore.cli.parser import Parser, UsageError, checked, flag_of
+from eoscore.cli.parser import Parser, UsageError, checked
 from eoscore.data import units
 from eoscore.errors import RequestError, suggest
 
@@ -20,10 +22,10 @@ _UNIT_BY_INITIAL = {"T": "K", "P": "Pa", "rho": "mol/m3"}
 
 
 class Field(NamedTuple):
-    """One option. ``kinds`` holds the members of its annotation's union, as text, without None."""
+    """One option. ``kinds`` holds the classes that its annotation allows, without None."""
 
     name: str
-    kinds: frozenset[str]
+    kinds: frozenset[Any]
     default: Any
     help: str
     converts: bool = False
@@ -42,18 +44,18 @@ class Field(NamedTuple):
         return str(default) if isinstance(default, int | float | str) else ""
 
     def parse(self, text: str) -> Any:
-        if self.kinds == {"str"}:
+        if self.kinds == {str}:
             return text
-        if text.lower() in ("none", "null") and self.default is None and "Any" not in self.kinds:
+        if text.lower() in ("none", "null") and self.default is None and Any not in self.kinds:
             return None
-        if self.kinds == {"bool"}:
+        if self.kinds == {bool}:
             return values.boolean(text)
-        if self.kinds == {"int"}:
+        if self.kinds == {int}:
             return values.whole(text)
-        if self.kinds == {"float"}:
+        if self.kinds == {float}:
             return self._quantity(text)
         value = values.literal(text)
-        only_tuples = all(kind.startswith("tuple") for kind in self.kinds)
+        only_tuples = self.kinds == {tuple}
         return (value,) if only_tuples and isinstance(value, int | float) else value
 
     def _quantity(self, text: str) -> float | str:
@@ -68,12 +70,16 @@ class Field(NamedTuple):
         raise RequestError(f"{text!r} is not a number{f' in {unit}' if unit else ''}.")
 
 
-def _kinds(annotation: Any, default: Any) -> frozenset[str]:
+def _kinds(annotation: Any, default: Any, module: str) -> frozenset[Any]:
     if annotation in (None, inspect.Parameter.empty):
-        annotation = type(default) if isinstance(default, int | float | str | tuple) else "Any"
-    text = annotation.__name__ if type(annotation) is type else str(annotation).replace("typing.", "")
-    text = re.sub(r"^Optional\[(.*)\]$", r"\1", text)
-    return frozenset(kind.strip() for kind in re.split(r"\|(?![^\[]*\])", text)) - {"None"}
+        return frozenset([type(default) if isinstance(default, int | float | str | tuple) else Any])
+    return hints.members(hints.resolved(annotation, module))
+
+
+def _home_of(form: type, name: str) -> str:
+    """The module in which a field was written, which may be that of a base class."""
+    owners = (base for base in form.__mro__ if name in inspect.get_annotations(base))
+    return next(owners, form).__module__
 
 
 def _documented(item: Any) -> dict[str, str]:
@@ -93,7 +99,7 @@ def fields_of(item: Any) -> list[Field]:
         return [
             Field(
                 field.alias,
-                _kinds(field.type, field.default),
+                _kinds(field.type, field.default, _home_of(item, field.name)),
                 field.default,
                 field.metadata.get("help") or documented.get(field.alias, ""),
                 field.converter is not None,
@@ -104,7 +110,7 @@ def fields_of(item: Any) -> list[Field]:
     return [
         Field(
             name,
-            _kinds(one.annotation, one.default),
+            _kinds(one.annotation, one.default, getattr(item, "__module__", "")),
             attrs.NOTHING if one.default is one.empty else one.default,
             documented.get(name, ""),
         )
@@ -140,7 +146,7 @@ class Offer:
             if flag in parser.flags:
                 continue
             default = f" (default: {field.shown_default})" if field.shown_default else ""
-            switch = field.kinds == {"bool"}
+            switch = field.kinds == {bool}
             group.add_argument(
                 flag,
                 dest=dest,

@@ -7,10 +7,11 @@ import os
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
+from eoscore._support.wording import flag_of
 from eoscore.cli.flags import values
-from eoscore.cli.parser import Parser, UsageError, checked, flag_of
+from eoscore.cli.parser import Parser, UsageError, checked
 from eoscore.data import units
-from eoscore.errors import DataError, RequestError
+from eoscore.errors import DataError, MissingMolarMassError, RequestError
 
 if TYPE_CHECKING:
     from eoscore.data.dataset import Dataset
@@ -35,7 +36,7 @@ def _uncertainty(text: str) -> str:
 
 
 def molar_mass(text: str) -> float:
-    from eoscore.data.dataset import checked_molar_mass
+    from eoscore.substances.molar_mass import checked_molar_mass
 
     value, unit = units.split_quantity(text)
     # No fluid's molar mass in g/mol passes for one in kg/mol, so a bare number is no guess.
@@ -149,9 +150,9 @@ def _read(path: str, given: dict[str, Any], molar_mass: float | None) -> Dataset
 
     try:
         return read(path, **given)
-    except DataError as error:
+    except MissingMolarMassError:
         # A pipe cannot be read twice.
-        if molar_mass is None or "needs the molar mass" not in str(error) or not os.path.isfile(path):
+        if molar_mass is None or not os.path.isfile(path):
             raise
     return read(path, molar_mass=molar_mass, **given)
 

@@ -6,10 +6,11 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from eoscore._support.text import printable
 from eoscore.cli.console import Console
-from eoscore.cli.messages import printable
 from eoscore.cli.outputs import suffix_of
 from eoscore.cli.parser import Parser, UsageError
+from eoscore.errors import Caution
 from eoscore.kernel.registry import registry
 
 if TYPE_CHECKING:
@@ -84,10 +85,19 @@ def deviations_of(eos: EOS, data: Dataset, console: Console, label: str) -> tupl
         other = bool(eos.fluid and data.fluid) and not same_fluid(eos.fluid, data.fluid)
     if other:
         console.warn(
-            f"{label} is for {eos.fluid or 'another fluid'}, and the data are of {data.fluid or 'another'}."
+            Caution(
+                "other_fluid",
+                f"{label} is for {eos.fluid or 'another fluid'}, and the data are of "
+                f"{data.fluid or 'another'}.",
+            )
         )
     if outside := int(eos.range.outside(data.T, data.P, data.rho).sum()):
-        console.warn(f"{label} is extrapolated at {outside} of {len(data)} points; its range is {eos.range}.")
+        console.warn(
+            Caution(
+                "extrapolation",
+                f"{label} is extrapolated at {outside} of {len(data)} points; its range is {eos.range}.",
+            )
+        )
     usable = []
     for part in data.measurements:
         try:
@@ -96,7 +106,7 @@ def deviations_of(eos: EOS, data: Dataset, console: Console, label: str) -> tupl
         except UnavailableError as error:
             if not len(data) and len(data.measurements) == 1:
                 raise
-            console.warn(f"{label} is not compared with {part.kind}: {error}")
+            console.warn(Caution("not_compared", f"{label} is not compared with {part.kind}: {error}"))
     found = Deviations(eos, data.replace(measurements=usable))
     by_source = {source: part.summary() for source, part in found.by_source.items()}
     return str(found), {"deviations": found.summary(), "by_source": by_source}

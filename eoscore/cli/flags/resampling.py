@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
+from eoscore._support.wording import command_flags
 from eoscore.cli.console import Console
 from eoscore.cli.flags import values
 from eoscore.cli.parser import checked
@@ -46,18 +47,24 @@ def options(arguments: argparse.Namespace, console: Console, title: str) -> Iter
         yield given | {"executor": pool}
 
 
+def _start_worker(flags: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    command_flags.set(flags)
+
+
 @contextmanager
 def _pool(jobs: int) -> Iterator[Any]:
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
     # Not fork, which could inherit a held lock. More processes than CPUs would only cost memory.
-    workers, ignore = min(jobs, os.cpu_count() or 1, _MOST_WORKERS), (signal.SIGINT, signal.SIG_IGN)
-    with ProcessPoolExecutor(workers, get_context("spawn"), signal.signal, ignore) as pool:
+    workers = min(jobs, os.cpu_count() or 1, _MOST_WORKERS)
+    flags = frozenset(command_flags.get() or ())
+    with ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (flags,)) as pool:
         # Ctrl-C reaches the workers too, and each would print a traceback. Started like this, they
         # ignore it even while they import.
         with suppress(ValueError):  # outside the main thread
-            handler = signal.signal(*ignore)
+            handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
             try:
                 for _ in range(workers):
                     pool.submit(int)

@@ -12,13 +12,13 @@ import numpy as np
 
 from eoscore._support.text import Table, html, plain, shown
 from eoscore._support.types import Array
-from eoscore.data.dataset import Dataset, Measurements
+from eoscore.data.dataset import Dataset, Measurements, parts_of
 from eoscore.data.kinds import KINDS
 from eoscore.eos import EOS
-from eoscore.errors import DataWarning, NoSolutionWarning, RequestError, suggest, warn
+from eoscore.errors import Caution, DataWarning, NoSolutionWarning, RequestError, suggest, warn
 from eoscore.fitting.objective import properties
 from eoscore.fitting.objective.pvt import own_root
-from eoscore.fitting.objective.weights import parts_of
+from eoscore.loading import as_dataset, load
 from eoscore.substances.names import known_fluid
 
 
@@ -155,8 +155,11 @@ class Deviations:
             rows = ", ".join(map(str, found.row[np.isnan(found.values)][:6]))
             why = "no root on their own branch" if kind == "rho" else "no relative deviation"
             warn(
-                f"{found.missing} of {found.count} points have {why} (first rows: {rows}). "
-                f"The statistics of {kind} leave them out.",
+                Caution(
+                    "no_solution",
+                    f"{found.missing} of {found.count} points have {why} (first rows: {rows}). "
+                    f"The statistics of {kind} leave them out.",
+                ),
                 NoSolutionWarning,
             )
         return found
@@ -220,21 +223,6 @@ def deviation_table(deviations: Deviations) -> Table:
     return Table(["deviation", "source", "points", "AAD %", "rms %", "bias %", "max %", ""], rows, "<<>>>>><")
 
 
-def as_dataset(data: Any) -> Dataset:
-    if isinstance(data, Dataset):
-        return data
-    if isinstance(data, Measurements):
-        return Dataset(measurements=data)
-    if isinstance(data, str | PathLike):
-        from eoscore.reading.read import read
-
-        return read(data)
-    raise RequestError(
-        f"The data must be a Dataset or the path of a file, not {type(data).__name__}. "
-        "For arrays, use eoscore.Dataset(T=..., P=..., rho=...)."
-    )
-
-
 def deviations(
     eos: EOS | str | PathLike[str], data: Dataset | Measurements | str | PathLike[str]
 ) -> Deviations:
@@ -254,13 +242,14 @@ def deviations(
         ``.values`` in percent; and ``.by_source``.
     """
     if isinstance(eos, str | PathLike):
-        from eoscore.loading import load
-
         eos = load(eos)
     if not isinstance(eos, EOS):
         raise RequestError(f"deviations needs an EOS first, such as fit.eos, not {type(eos).__name__}.")
     data = as_dataset(data)
     ours, theirs = known_fluid(eos.fluid), known_fluid(data.fluid)
     if ours and theirs and ours.name != theirs.name:
-        warn(f"The equation is for {ours.name}, but the data are of {theirs.name}.", DataWarning)
+        warn(
+            Caution("other_fluid", f"The equation is for {ours.name}, but the data are of {theirs.name}."),
+            DataWarning,
+        )
     return Deviations(eos, data)

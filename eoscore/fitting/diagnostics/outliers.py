@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from eoscore._support.types import Array
+from eoscore.data.dataset import parts_of
 from eoscore.fitting.objective import losses
-from eoscore.fitting.objective.weights import parts_of
 
 if TYPE_CHECKING:
     from eoscore.fitting.objective.objective import Objective

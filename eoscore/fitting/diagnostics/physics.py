@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from eoscore._support import quiet
+from eoscore._support.batches import narrowed
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Mask
+from eoscore._support.wording import as_option
 from eoscore.eos import EOS
-from eoscore.errors import EoscoreError, RequestError
+from eoscore.errors import Caution, EoscoreError, RequestError
 from eoscore.fitting.objective.linearity import linearity_of
 from eoscore.fitting.objective.pvt import own_root
 from eoscore.fitting.objective.weights import rows_of
@@ -110,16 +112,18 @@ def _scan(eos: EOS, shares: tuple[Array, Array] = _COARSE) -> _Scan:
 
 def _compressibility(fit: Fit, scan: _Scan) -> Iterator[str]:
     if (unstable := scan.falling & scan.stable).any():
-        yield (
+        yield Caution(
+            "negative_compressibility",
             f"The compressibility is negative at {scan.place(unstable)}, within the range of the data and "
-            f"outside the two-phase region. {_ADVICE}"
+            f"outside the two-phase region. {_ADVICE}",
         )
     data = fit.data
     if (measured := fit.eos.derivatives(data.T, data.rho, "P_rho")[0] < -FLAT * fit.eos.R * data.T).any():
-        yield (
-            f"The compressibility is negative at {np.count_nonzero(measured)} of {len(data)} measured points "
-            f"({rows_of(data, measured)}). The equation's two-phase region covers them: check that they are "
-            "of one phase, or hold the critical point with critical=."
+        yield Caution(
+            "negative_compressibility",
+            f"The compressibility is negative at {np.count_nonzero(measured)} of {len(data)} measured "
+            f"points ({rows_of(data, measured)}). The equation's two-phase region covers them: check that "
+            f"they are of one phase, or hold the critical point with {as_option('critical')}.",
         )
 
 
@@ -129,9 +133,10 @@ def _extra_loops(eos: EOS, scan: _Scan) -> Iterator[str]:
     falling = scan.falling & scan.two_phase
     between = _from_first(falling) & _from_first(falling[:, ::-1])[:, ::-1] & (scan.slope > 0)
     if (false := between & (scan.P > 0)).any():
-        yield (
+        yield Caution(
+            "extra_loops",
             f"The isotherms have extra loops within the two-phase region, at {scan.place(false)}. "
-            "density(T, P) passes over their false roots, but another program's solver may not."
+            "density(T, P) passes over their false roots, but another program's solver may not.",
         )
 
 
@@ -140,22 +145,24 @@ def _phases(fit: Fit) -> Iterator[str]:
     own = own_root(eos, data.T, data.P, data.rho)
     wrong = np.isfinite(own)
     for nudge in (1.0, 1 - _SATURATED, 1 + _SATURATED):
-        if wrong.any():
-            chosen = solve_density(eos._equation, data.T[wrong], nudge * data.P[wrong], "stable", Tally())
-            wrong[wrong] = ~(abs(chosen / own[wrong] - 1) < _OTHER_ROOT)
+        if len(at := np.flatnonzero(wrong)):
+            chosen = solve_density(eos._equation, data.T[at], nudge * data.P[at], "stable", Tally())
+            wrong[at] = ~(abs(chosen / own[at] - 1) < _OTHER_ROOT)
     if not wrong.any():
         return
     points = f"{np.count_nonzero(wrong)} of {len(data)} measured points ({rows_of(data, wrong)})"
     if (branch := own_branch(eos._equation)) != "stable":
-        yield (
+        yield Caution(
+            "wrong_phase",
             f"The equation gives only its {branch} root, so density(T, P) does not return {points}. "
-            "Leave them out, or use a model that describes both phases."
+            "Leave them out, or use a model that describes both phases.",
         )
     else:
         cause = "saturation curve" if dome_of(eos._equation) else "choice of root"
-        yield (
+        yield Caution(
+            "wrong_phase",
             f"The equation's {cause} puts {points} in the wrong phase, so density(T, P) does not return "
-            "them. Add vapour pressures to the data, or pass phase= there."
+            f"them. Add vapour pressures to the data, or pass {as_option('phase')} there.",
         )
 
 
@@ -191,11 +198,12 @@ def _heat_capacity(eos: EOS, scan: _Scan) -> Iterator[str]:
     if (doubted := eos.model.doubts(eos, "cv", T, rho)) is not None:
         cv[doubted[0]] = np.nan
     if (negative := cv < 0).any():
-        chosen[chosen] = negative
-        yield (
+        chosen = narrowed(chosen, negative)
+        yield Caution(
+            "negative_heat_capacity",
             f"The heat capacity is negative at {scan.place(chosen)}, within the range of the data: cv falls "
             f"to {cv[negative].min():.3g} J/(mol K). Do not trust caloric properties or the speed of sound. "
-            "Add measurements of cv, cp or w, or use a smaller model."
+            "Add measurements of cv, cp or w, or use a smaller model.",
         )
 
 
@@ -226,10 +234,11 @@ def _undetermined(fit: Fit, scan: _Scan) -> Iterator[str]:
     spread = np.linalg.norm(eos.jacobian(T, rho, "P", covariance.names) @ covariance.factor, axis=1)
     spread /= np.hypot(P, scan.slope[usable] * eos.R * T * rho)
     if spread.max() > _LOOSE and spread.max() > (usual := _LOOSER_THAN_USUAL * np.quantile(spread, 0.25)):
-        usable[usable] = spread > max(_LOOSE, usual)
-        yield (
+        usable = narrowed(usable, spread > max(_LOOSE, usual))
+        yield Caution(
+            "loose_parameters",
             f"The data hardly determine {_listed([*vague])}: at {scan.place(usable)}, within the range of "
-            f"the data, the equation is uncertain by up to {100 * spread.max():,.0f} %. {_ADVICE}"
+            f"the data, the equation is uncertain by up to {100 * spread.max():,.0f} %. {_ADVICE}",
         )
     linear = dict(zip(fit.problem.free, linearity_of(fit.problem).singly, strict=True))
     # One that ended on a bound has its own warning.
@@ -238,9 +247,10 @@ def _undetermined(fit: Fit, scan: _Scan) -> Iterator[str]:
     ]
     if lost := [name for name in nonlinear if _bends(eos, covariance, name, T, rho)]:
         values = [f"{name} ({eos.parameters[name]:.3g} +- {vague[name]:.2g})" for name in lost]
-        yield (
+        yield Caution(
+            "loose_parameters",
             f"The data do not determine {_listed(values)}, so the fit's linearised uncertainties are "
-            "unreliable. Hold such a parameter (fixed=), add data, or use a smaller model."
+            f"unreliable. Hold such a parameter ({as_option('fixed')}), add data, or use a smaller model.",
         )
 
 
@@ -262,4 +272,4 @@ def faults(fit: Fit) -> Iterator[str]:
         yield from _faults(fit)
     except EoscoreError as error:
         # The scan visits states that the fit did not, and must not cost the user the fit.
-        yield f"The equation could not be checked over the range of the data: {error}"
+        yield Caution("unchecked", f"The equation could not be checked over the range of the data: {error}")

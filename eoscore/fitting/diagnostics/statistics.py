@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from eoscore._support.wording import as_option
+from eoscore.errors import Caution
 from eoscore.fitting.diagnostics import outliers
 from eoscore.fitting.objective import properties
 from eoscore.fitting.objective.objective import Objective
@@ -36,16 +38,18 @@ def _chi_square(fit: Fit) -> Iterator[str]:
     stated = f"Chi-square{among} is {total:.4g} for {dof} degrees of freedom"
     ratio = max(total / dof, 0.0) ** 0.5
     if chdtrc(dof, total) < _IMPLAUSIBLE:
-        yield (
+        yield Caution(
+            "chi_square",
             f"{stated}: the deviations are {ratio:.3g} times the stated uncertainties. The model may not "
             "suit the data, or some points are wrong. The fit's uncertainties are then too small; "
-            "absolute=False scales them by the residuals."
+            f"{as_option('absolute', False)} scales them by the residuals.",
         )
     elif chdtr(dof, total) < _IMPLAUSIBLE:
-        yield (
-            f"{stated}: the deviations are only {ratio:.2g} of the stated uncertainties. If those are mostly "
-            "systematic they do not average out, and the fit's uncertainties are too small: state that part "
-            "with offsets=."
+        yield Caution(
+            "chi_square",
+            f"{stated}: the deviations are only {ratio:.2g} of the stated uncertainties. If those are "
+            "mostly systematic they do not average out, and the fit's uncertainties are too small: state "
+            f"that part with {as_option('offsets')}.",
         )
 
 
@@ -56,11 +60,14 @@ def _outliers(fit: Fit, objective: Objective) -> Iterator[str]:
     if fit.problem.options.loss != "squares":
         if count := len(fit.outliers):
             what = "1 outlier" if count == 1 else f"{count} outliers"
-            yield f"The robust loss gave little weight to {what}: {outliers.listed(fit.outliers)}."
+            yield Caution(
+                "outliers", f"The robust loss gave little weight to {what}: {outliers.listed(fit.outliers)}."
+            )
     elif fit.dof >= 15 and largest**2 > 0.6 * fit.sum_of_squares and fit.outliers:
-        yield (
+        yield Caution(
+            "outliers",
             f"One point makes up most of the sum of squares: {fit.outliers[0]}. Check it, and leave it out "
-            'or use loss="cauchy".'
+            f"or use {as_option('loss', 'cauchy')}.",
         )
 
 
@@ -69,10 +76,11 @@ def _shared_errors(fit: Fit) -> Iterator[str]:
     if runs is not None and not fit.offsets and fit.eos.covariance is not None:
         labelled = runs[runs != ""]
         if len(np.unique(labelled)) < len(labelled):
-            yield (
+            yield Caution(
+                "shared_errors",
                 "The points of one run share their errors, but this fit takes them as independent, so its "
-                "uncertainties are too small. Give offsets=, the relative standard uncertainty that a run's "
-                "densities share."
+                f"uncertainties are too small. Give {as_option('offsets')}, the relative standard "
+                "uncertainty that a run's densities share.",
             )
 
 
@@ -82,7 +90,11 @@ def _other_critical_point(fit: Fit) -> Iterator[str]:
     own = critical_of(fit.eos._equation)
     if own is None or not np.allclose([own.T, own.rho], wanted[::2], rtol=1e-3):
         found = "no sound critical point" if own is None else f"its critical point at {own.T:.6g} K"
-        yield f"The isotherm is flat at the state given as critical=, but the equation has {found}."
+        yield Caution(
+            "critical_point",
+            f"The isotherm is flat at the state given as {as_option('critical')}, but the equation has "
+            f"{found}.",
+        )
 
 
 def _other_curve(fit: Fit, objective: Objective) -> Iterator[str]:
@@ -91,10 +103,11 @@ def _other_curve(fit: Fit, objective: Objective) -> Iterator[str]:
         if other.kind in properties.SATURATED and len(other):
             followed, own = (properties.calculate(fit.eos, other, (), start).value for start in (near, None))
             if (astray := ~np.isclose(own, followed, rtol=1e-5, atol=0)).any():
-                yield (
+                yield Caution(
+                    "saturation_curve",
                     f"The equation's own saturation curve is not the one fitted to {other.kind} at "
                     f"{rows_of(other, astray)}: it has extra loops or no sound critical point. Add liquid "
-                    "data or critical=, or use a smaller model."
+                    f"data or {as_option('critical')}, or use a smaller model.",
                 )
 
 
@@ -106,13 +119,20 @@ def suspicions(fit: Fit, objective: Objective) -> Iterator[str]:
     yield from _shared_errors(fit)
     yield from _other_curve(fit, objective)
     if fit.dof <= 0 and not fit.absolute:
-        yield "With as many parameters as points, nothing checks the fit and it has no uncertainties."
+        yield Caution(
+            "no_freedom",
+            "With as many parameters as points, nothing checks the fit and it has no uncertainties.",
+        )
     for name, bounds in fit.problem.bounds.items():
         if (value := fit.eos.parameters[name]) in bounds:
-            yield f"{name} ended on its bound, {value:g}. The uncertainties take no account of the bound."
+            yield Caution(
+                "on_bound",
+                f"{name} ended on its bound, {value:g}. The uncertainties take no account of the bound.",
+            )
     for label, offset in fit.offsets.items():
         if abs(offset.value) > 4 * offset.stated:
-            yield (
+            yield Caution(
+                "large_offset",
                 f"The offset of {label!r}, {offset.value:.3g}, is {abs(offset.value) / offset.stated:.3g} "
-                "times its stated uncertainty."
+                "times its stated uncertainty.",
             )

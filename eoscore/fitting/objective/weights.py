@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from eoscore._support.types import Array, Mask
+from eoscore._support.wording import as_option
 from eoscore.data.dataset import Dataset, Measurements
-from eoscore.errors import DataError, RequestError, suggest
+from eoscore.errors import Caution, DataError, RequestError, suggest
 from eoscore.fitting.objective.pvt import Points
 
 if TYPE_CHECKING:
@@ -32,11 +33,6 @@ class Weights(NamedTuple):
     unit: float
     stated: str
     warnings: tuple[str, ...]
-
-
-def parts_of(data: Dataset) -> tuple[Dataset | Measurements, ...]:
-    """The P-V-T points and each other kind, in the order of a fit's residuals."""
-    return (data, *data.measurements)
 
 
 def rows_of(data: Dataset | Measurements, mask: Mask) -> str:
@@ -65,8 +61,11 @@ def _lacking_note(data: Dataset | Measurements, lacking: Mask, what: str) -> lis
     if not lacking.any():
         return []
     return [
-        f"{np.count_nonzero(lacking)} of {len(data)} {what} points state no uncertainty "
-        f"({rows_of(data, lacking)}). They were given the largest relative uncertainty among the others."
+        Caution(
+            "missing_uncertainty",
+            f"{np.count_nonzero(lacking)} of {len(data)} {what} points state no uncertainty "
+            f"({rows_of(data, lacking)}). They were given the largest relative uncertainty among the others.",
+        )
     ]
 
 
@@ -143,7 +142,7 @@ def weights_of(problem: FitProblem) -> Weights:
     uses_stated = problem.objective == "default"
     own = uses_stated and _states(data.u_T, data.u_P, data.u_rho)
     theirs = [uses_stated and _states(other.u) for other in data.measurements]
-    flags = [own] * bool(len(data)) + [
+    flags = ([own] if len(data) else []) + [
         flag for flag, other in zip(theirs, data.measurements, strict=True) if len(other)
     ]
     unit = NOMINAL if any(flags) else 1.0
@@ -163,6 +162,7 @@ def weights_of(problem: FitProblem) -> Weights:
     stated_by = "none" if not any(flags) else "all" if all(flags) else "some"
     if problem.options.absolute and stated_by != "all":
         raise RequestError(
-            "absolute=True needs the default objective, and stated uncertainties for every kind of data."
+            f"{as_option('absolute', True)} needs the default objective, and stated uncertainties for every "
+            "kind of data."
         )
     return Weights(points, tuple(sigmas), unit, stated_by, tuple(warnings))

@@ -12,11 +12,13 @@ import attrs
 import numpy as np
 
 from eoscore._support import quiet
-from eoscore._support.text import Block, Table, html, plain
+from eoscore._support.text import Block, Table, html, plain, reason_of
 from eoscore._support.types import Array, Values
+from eoscore._support.wording import as_option
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
 from eoscore.errors import (
+    Caution,
     EoscoreError,
     FitError,
     FitWarning,
@@ -26,7 +28,7 @@ from eoscore.errors import (
 )
 from eoscore.fitting.objective.offsets import groups_of
 from eoscore.fitting.options import number
-from eoscore.fitting.resampling.executors import Job, Progress, reason_of, whole_number
+from eoscore.fitting.resampling.executors import Job, Progress, whole_number
 from eoscore.fitting.resampling.grouping import Grouping, grouping_of, kinds_of, split_runs_note, taken
 from eoscore.kernel.interfaces.metadata import Covariance
 from eoscore.uncertainty.propagation import CRITICAL, SATURATION
@@ -144,8 +146,12 @@ class Bootstrap:
             return self.notes
         return (
             *self.notes,
-            f"{self.failed} of {self.n} resamples could not be fitted. The uncertainties rest on the others, "
-            f"and may be too small. The commonest reason: {next(iter(self.failures))}",
+            Caution(
+                "failed_refits",
+                f"{self.failed} of {self.n} resamples could not be fitted. The uncertainties rest on the "
+                "others, "
+                f"and may be too small. The commonest reason: {next(iter(self.failures))}",
+            ),
         )
 
     @cached_property
@@ -168,7 +174,7 @@ class Bootstrap:
         """A function that draws any uncertain input afresh for each resampled equation."""
         if not isinstance(quantity, str) and callable(quantity):
             return partial(quantity, **state)
-        with quiet.collected():
+        with quiet.quietly():
             # For its checks of the name and the inputs, even where the fit has no covariance.
             certain = Covariance(self.names, np.zeros((len(self.names), 1)))
             self.fit.eos.replace(covariance=certain).uncertainty(quantity, **state)
@@ -196,7 +202,7 @@ class Bootstrap:
         # The fitted equation raises and warns for them all.
         own = np.asarray(evaluate(self.fit.eos), dtype=np.float64)
         values = np.full((len(self.samples), *own.shape), np.nan)
-        with quiet.collected():
+        with quiet.quietly():
             for place, eos in enumerate(self._equations):
                 try:
                     values[place] = evaluate(eos)
@@ -206,8 +212,11 @@ class Bootstrap:
         lacking = np.isnan(values) & ~np.isnan(own)
         if count := int(lacking.reshape(len(values), -1).any(axis=1).sum()):
             warn(
-                f"{count} of {len(values)} resampled equations have no answer where the fitted one has. "
-                "Uncertainties rest on the others, and may be too small.",
+                Caution(
+                    "no_solution",
+                    f"{count} of {len(values)} resampled equations have no answer where the fitted one has. "
+                    "Uncertainties rest on the others, and may be too small.",
+                ),
                 NoSolutionWarning,
             )
         return values
@@ -215,14 +224,14 @@ class Bootstrap:
     def uncertainty(self, quantity: Quantity, **state: Any) -> Values:
         """The standard deviation of `values`. Like `Fit.uncertainty`, it excludes error in the form."""
         values = self.values(quantity, **state)
-        with quiet.collected():
+        with quiet.quietly():
             spread = np.nanstd(values, axis=0, ddof=1)
         return spread if spread.ndim else float(spread)
 
     def interval(self, quantity: Quantity, *, level: float = 0.95, **state: Any) -> tuple[Values, Values]:
         """The percentile interval (low, high) of `values`."""
         shares, values = _level(level), self.values(quantity, **state)
-        with quiet.collected():
+        with quiet.quietly():
             low, high = np.nanquantile(values, shares, axis=0) if values.size else values[:2]
         return (low, high) if low.ndim else (float(low), float(high))
 
@@ -275,7 +284,8 @@ def _grouping(fit: Fit, by: str | None) -> Grouping:
     grouping = grouping_of(fit.data, "point" if by is None and fit.offsets else by, _LEAST_RUNS)
     if fit.offsets and grouping.by != "point":
         raise RequestError(
-            f"The bootstrap draws this fit's offsets, which stand for shared errors. Leave out by={by!r}."
+            "The bootstrap draws this fit's offsets, which stand for shared errors. Leave out "
+            f"{as_option('by', by)}."
         )
     return grouping
 
@@ -283,7 +293,11 @@ def _grouping(fit: Fit, by: str | None) -> Grouping:
 def _notes(fit: Fit, grouping: Grouping) -> tuple[str, ...]:
     notes = [] if fit.offsets else split_runs_note(fit.data, grouping)
     if grouping.units < _LEAST_RUNS:
-        notes.append(f"With only {grouping.units} to draw from, the resamples understate the spread.")
+        notes.append(
+            Caution(
+                "few_groups", f"With only {grouping.units} to draw from, the resamples understate the spread."
+            )
+        )
     return tuple(notes)
 
 

@@ -13,15 +13,15 @@ import numpy as np
 
 from eoscore._support import quiet
 from eoscore._support.tally import Tally
-from eoscore._support.text import Block, Table, html, plain
+from eoscore._support.text import Block, Table, html, plain, reason_of
 from eoscore._support.types import Array, FrozenMap
-from eoscore.data.dataset import Dataset
+from eoscore.data.dataset import Dataset, parts_of
 from eoscore.eos import EOS
-from eoscore.errors import FitError, FitWarning, RequestError, warn
+from eoscore.errors import Caution, FitError, FitWarning, RequestError, warn
 from eoscore.fitting.diagnostics.deviations import Deviations, Statistics, json_number
 from eoscore.fitting.objective.weights import weights_of
-from eoscore.fitting.resampling.executors import Job, Progress, reason_of, whole_number
-from eoscore.fitting.resampling.grouping import grouping_of, kinds_of, parts_of, split_runs_note, taken
+from eoscore.fitting.resampling.executors import Job, Progress, whole_number
+from eoscore.fitting.resampling.grouping import grouping_of, kinds_of, split_runs_note, taken
 from eoscore.thermo.pure.density import solve_density
 
 if TYPE_CHECKING:
@@ -99,14 +99,21 @@ class CrossValidation:
         lost = int(np.isin(self.fold, list(self.failures)).sum())
         if self.failures:
             found.append(
-                f"{len(self.failures)} of {self.folds} folds could not be fitted, so their {lost} points "
-                f"count as {WORST:g} % off. More folds leave each fit more data. The first reason: "
-                f"{next(iter(self.failures.values()))}"
+                Caution(
+                    "failed_refits",
+                    f"{len(self.failures)} of {self.folds} folds could not be fitted, so their {lost} points "
+                    f"count as {WORST:g} % off. More folds leave each fit more data. The first reason: "
+                    f"{next(iter(self.failures.values()))}",
+                )
             )
         if rootless := self.missing - lost:
             found.append(
-                f"No root on the measured branch, or no value, for {rootless} of {len(self.values)} held-out "
-                f"points. Each counts as {WORST:g} % off."
+                Caution(
+                    "no_solution",
+                    f"No root on the measured branch, or no value, for {rootless} of {len(self.values)} "
+                    "held-out "
+                    f"points. Each counts as {WORST:g} % off.",
+                )
             )
         return tuple(found)
 

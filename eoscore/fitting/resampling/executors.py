@@ -6,13 +6,14 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, wait
-from contextlib import suppress
 from numbers import Integral
 from queue import Empty, SimpleQueue
 from typing import Any, Self, TypeVar
 
+from eoscore._support.progress import Line
 from eoscore._support.quiet import shared_filter
-from eoscore.errors import EoscoreError, RequestError
+from eoscore._support.text import reason_of
+from eoscore.errors import RequestError
 
 Result = TypeVar("Result")
 Progress = bool | Callable[[int, int], object] | None
@@ -30,43 +31,24 @@ def whole_number(value: Any, name: str, least: int) -> int:
     return int(value)
 
 
-def reason_of(error: BaseException) -> str:
-    return str(error) if isinstance(error, EoscoreError) else f"{type(error).__name__}: {error}"
-
-
-def _is_terminal() -> bool:
-    try:
-        return sys.stderr.isatty()
-    except (AttributeError, ValueError):
-        return False
-
-
 class _Meter:
     """One line on stderr: redrawn on a terminal, and otherwise repeated now and then."""
 
     def __init__(self, title: str) -> None:
-        self.title, self.redraws, self.width = title, _is_terminal(), 0
+        self.title, self.line = title, Line(sys.stderr)
         self.began = self.due = time.monotonic()
 
     def __call__(self, done: int, total: int) -> None:
         now = time.monotonic()
         if now < self.due and done < total:
             return
-        self.due = now + (_REDRAW_SECONDS if self.redraws else _LOG_SECONDS)
-        line = f"{self.title}: {done} of {total} fits, {now - self.began:.0f} s"
-        self._write(f"\r{line}" if self.redraws else f"{line}\n")
-        self.width = len(line)
-
-    def clear(self) -> None:
-        if self.redraws and self.width:
-            self._write(f"\r{'':{self.width}}\r")
-
-    @staticmethod
-    def _write(text: str) -> None:
-        # A closed stream is no reason to lose the work.
-        with suppress(AttributeError, OSError, ValueError):
-            sys.stderr.write(text)
-            sys.stderr.flush()
+        text = f"{self.title}: {done} of {total} fits, {now - self.began:.0f} s"
+        if self.line.on_terminal:
+            self.line.show(text)
+            self.due = now + _REDRAW_SECONDS
+        else:
+            self.line.write(f"{text}\n")
+            self.due = now + _LOG_SECONDS
 
 
 class Job:
@@ -83,7 +65,8 @@ class Job:
         if not (progress is None or isinstance(progress, bool) or callable(progress)):
             raise RequestError(f"progress= takes True, False or a function (done, total), not {progress!r}.")
         self._executor, self._total, self._done = executor, total, 0
-        self._meter = _Meter(title) if progress is True or (progress is None and _is_terminal()) else None
+        is_shown = progress is True or (progress is None and Line(sys.stderr).on_terminal)
+        self._meter = _Meter(title) if is_shown else None
         self._report = progress if callable(progress) else self._meter
 
     def __enter__(self) -> Self:
@@ -92,7 +75,7 @@ class Job:
 
     def __exit__(self, *_: object) -> None:
         if self._meter:
-            self._meter.clear()
+            self._meter.line.clear()
 
     def advance(self, count: int) -> None:
         self._done += count

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eoscore.data.dataset import Dataset, Measurements
-from eoscore.errors import RequestError, suggest
+from eoscore._support.wording import as_option
+from eoscore.data.dataset import Dataset, parts_of
+from eoscore.errors import Caution, RequestError, suggest
 
 _CHOICES = ("point", "run", "source")
 
@@ -24,10 +25,6 @@ class Grouping(NamedTuple):
     @property
     def units(self) -> int:
         return int(self.unit.max(initial=-1)) + 1
-
-
-def parts_of(data: Dataset) -> tuple[Dataset | Measurements, ...]:
-    return (data, *data.measurements)
 
 
 def kinds_of(data: Dataset) -> np.ndarray:
@@ -77,9 +74,9 @@ def grouping_of(data: Dataset, by: str | None, least_runs: int) -> Grouping:
                 return runs
         by = "point"
     if not isinstance(by, str) or by not in _CHOICES:
-        raise RequestError(f"by= cannot be {by!r}. {suggest(str(by), _CHOICES)}")
+        raise RequestError(f"{as_option('by')} cannot be {by!r}. {suggest(str(by), _CHOICES)}")
     if by != "point" and len(set(np.unique(_column(data, by, "")).tolist()) - {""}) < 2:
-        raise RequestError(f"by={by!r} needs data that name at least two {by}s.")
+        raise RequestError(f"{as_option('by', by)} needs data that name at least two {by}s.")
     return _grouped(data, by)
 
 
@@ -90,4 +87,9 @@ def split_runs_note(data: Dataset, grouping: Grouping) -> list[str]:
     labelled = data.run[data.run != ""]
     if len(np.unique(labelled)) == len(labelled):
         return []
-    return ["The runs were not kept whole, so the errors that a run's points share do not show."]
+    return [
+        Caution(
+            "shared_errors",
+            "The runs were not kept whole, so the errors that a run's points share do not show.",
+        )
+    ]

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from eoscore._support.types import Array
+from eoscore._support.wording import as_option
 from eoscore.errors import FitError, RequestError
 from eoscore.fitting.objective import losses, pvt
 from eoscore.fitting.objective.objective import Objective
@@ -188,7 +189,10 @@ def _likely_cause(objective: Objective, residuals: Array) -> str:
         return few
     if len(data) and (squares := residuals[: len(data)] ** 2).max() > 0.3 * (residuals @ residuals):
         worst = rows_of(data, squares == squares.max())
-        return f'The point in {worst} is far off: check it, and leave it out or use loss="cauchy".'
+        return (
+            f"The point in {worst} is far off: check it, and leave it out or use "
+            f"{as_option('loss', 'cauchy')}."
+        )
     return "The model may not suit these data."
 
 
@@ -197,8 +201,9 @@ def _unconverged(objective: Objective, outcome: Outcome) -> FitError:
     return FitError(
         f"The fit of model {objective.problem.model.name!r} did not converge: after {outcome.evaluations} "
         f"evaluations it was {outcome.distance:.2g} standard errors from a minimum. "
-        f"{_likely_cause(objective, outcome.point.residuals)} Otherwise try start={unguided}, bounds=, "
-        "fixed=, another objective= or a larger max_evaluations=."
+        f"{_likely_cause(objective, outcome.point.residuals)} Otherwise try {as_option('start')}{unguided}, "
+        f"{as_option('bounds')}, {as_option('fixed')}, another {as_option('objective')} or a larger "
+        f"{as_option('max_evaluations')}."
     )
 
 

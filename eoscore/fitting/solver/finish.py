@@ -11,14 +11,16 @@ import numpy as np
 
 from eoscore import __version__
 from eoscore._support.types import Array, FrozenMap
+from eoscore._support.wording import as_option
+from eoscore.data.dataset import parts_of
 from eoscore.eos import EOS
-from eoscore.errors import FitError, RequestError
+from eoscore.errors import FitError, RequestError, code_of
 from eoscore.fitting.diagnostics import physics
 from eoscore.fitting.diagnostics.statistics import suspicions
 from eoscore.fitting.objective import losses, properties, pvt
 from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.objective.offsets import Offset
-from eoscore.fitting.objective.weights import parts_of, rows_of
+from eoscore.fitting.objective.weights import rows_of
 from eoscore.fitting.options import number
 from eoscore.fitting.result import Fit, Working
 from eoscore.fitting.solver import rank
@@ -30,7 +32,6 @@ from eoscore.thermo.pure.branches import settle_branch
 if TYPE_CHECKING:
     from eoscore.fitting.problem import FitProblem
 
-_WRONG_PHASE = "density(T, P) does not return"
 # The largest B2 rho at which second virial coefficients alone are taken to describe a gas.
 _DILUTE = 0.05
 
@@ -38,7 +39,7 @@ _DILUTE = 0.05
 def undefined(objective: Objective, residuals: Array) -> FitError:
     """The error for a fit that cannot go on because the equation gives no value for some points."""
     problem = objective.problem
-    advice = "Leave those points out, or try other start= values or another model."
+    advice = f"Leave those points out, or try other {as_option('start')} values or another model."
     for (kind, rows), part in zip(objective.kinds, parts_of(problem.data), strict=True):
         if not (lacking := ~np.isfinite(residuals[rows])).any():
             continue
@@ -48,16 +49,19 @@ def undefined(objective: Objective, residuals: Array) -> FitError:
         elif kind == "PVT":
             what = "pressure"
         elif kind in properties.SATURATED:
-            advice = f"They may lie above its critical temperature, which critical= can set. {advice}"
+            advice = (
+                f"They may lie above its critical temperature, which {as_option('critical')} can set. "
+                f"{advice}"
+            )
         else:
-            advice = f"{advice} On reading, properties= chooses the kinds of data."
+            advice = f"{advice} On reading, {as_option('properties')} chooses the kinds of data."
         return FitError(
             f"Model {problem.model.name!r}, as far as it could be fitted, gives no {what} for "
             f"{np.count_nonzero(lacking)} of {len(part)} points ({rows_of(part, lacking)}). {advice}"
         )
     return FitError(
-        f"Model {problem.model.name!r} has derivatives that are not finite at these values. "
-        "Try other start= or fixed= values."
+        f"Model {problem.model.name!r} has derivatives that are not finite at these values. Try other "
+        f"{as_option('start')} or {as_option('fixed')} values."
     )
 
 
@@ -197,8 +201,8 @@ def _assemble(
     with np.errstate(all="ignore"):
         warnings += (*objective.weights.warnings, *suspicions(fit, objective), *physics.faults(fit))
     # Whoever loads the file has not seen the fit, and would get the other phase within the range.
-    if wrong_phase := next((message for message in warnings if _WRONG_PHASE in message), None):
-        eos = eos.replace(notes={"fit": {**record, "wrong_phase": wrong_phase}})
+    if wrong_phase := next((message for message in warnings if code_of(message) == "wrong_phase"), None):
+        eos = eos.replace(notes={"fit": {**record, "wrong_phase": str(wrong_phase)}})
     return attrs.evolve(fit, eos=eos, warnings=warnings)
 
 
@@ -240,7 +244,9 @@ def adopt(
     """Finish a fit at values that another method found."""
     who = f"The fitter {problem.fitter.name!r}"
     if not (covariance is None or isinstance(covariance, Covariance) or covariance == "linearized"):
-        raise RequestError(f'covariance= takes a Covariance, "linearized" or None, not {covariance!r}.')
+        raise RequestError(
+            f'{as_option("covariance")} takes a Covariance, "linearized" or None, not {covariance!r}.'
+        )
     for name, value in values.items():
         if not math.isfinite(value):
             raise FitError(f"{who} found no finite value for {name}.")

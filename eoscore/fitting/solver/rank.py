@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from eoscore._support.types import Array
+from eoscore._support.wording import as_option
 from eoscore.eos import EOS
-from eoscore.errors import RankDeficiencyError
+from eoscore.errors import Caution, RankDeficiencyError
 from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.parameters import natural_size
 from eoscore.fitting.solver.starts import sample_index
@@ -15,7 +16,10 @@ from eoscore.numerics.linear import Decomposition, triangle
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 # Readings within these of one another, in K and relative density, count as one isotherm or isochore.
 _SAME_T, _SAME_RHO = 0.1, 1e-4
-_OTHERWISE = "fix some parameters (fixed=), or use a smaller model."
+
+
+def _otherwise() -> str:
+    return f"fix some parameters ({as_option('fixed')}), or use a smaller model."
 
 
 def _words(count: int, singular: str, plural: str) -> str:
@@ -88,13 +92,15 @@ def _missing(objective: Objective, eos: EOS) -> str:
             f"least {_words(len(isochores) + extra, 'density', 'densities')}."
         )
     if best < unknowns and not needs:
-        starts = f"give start= for {', '.join(objective.unguided)}, " if objective.unguided else ""
+        starts = (
+            f"give {as_option('start')} for {', '.join(objective.unguided)}, " if objective.unguided else ""
+        )
         return (
             "More points in this range would not help: the effects of these parameters on pressure vanish, "
-            f"or cannot be told apart in double precision. Widen the range, {starts}{_OTHERWISE}"
+            f"or cannot be told apart in double precision. Widen the range, {starts}{_otherwise()}"
         )
     needs = needs or ["They need points at more combinations of temperature and density."]
-    return f"{' '.join(needs)} Add such data, {_OTHERWISE}"
+    return f"{' '.join(needs)} Add such data, {_otherwise()}"
 
 
 def deficiency(objective: Objective, eos: EOS, parts: Decomposition, *, of_pvt: bool) -> RankDeficiencyError:
@@ -103,7 +109,7 @@ def deficiency(objective: Objective, eos: EOS, parts: Decomposition, *, of_pvt: 
     names = [*objective.names, *(f"the offset of {label!r}" for label in labels)]
     concerned = [names[place] for place in parts.undetermined]
     listed = ", ".join(concerned[:12]) + (f" and {len(concerned) - 12} more" if len(concerned) > 12 else "")
-    advice = f"Add data of another kind or range, {_OTHERWISE}"
+    advice = f"Add data of another kind or range, {_otherwise()}"
     pairs = zip(objective.names, objective.linearity.singly, strict=True)
     nonlinear = [f"{name} = {eos.parameters[name]:.3g}" for name, linear in pairs if not linear]
     if (
@@ -113,7 +119,8 @@ def deficiency(objective: Objective, eos: EOS, parts: Decomposition, *, of_pvt: 
     ):
         advice = (
             f"The best fit lies at {', '.join(nonlinear)}, where some terms become alike. Hold such a "
-            "parameter (fixed=), limit it (bounds=), add data at higher density, or use a smaller model."
+            f"parameter ({as_option('fixed')}), limit it ({as_option('bounds')}), add data at higher "
+            "density, or use a smaller model."
         )
     elif of_pvt:
         advice = _missing(objective, eos)
@@ -161,14 +168,19 @@ def require_determined(objective: Objective, eos: EOS) -> list[str]:
         raise deficiency(objective, eos, parts, of_pvt=True)
     if _parts(objective, eos, _snapped(data.T, _levels(data.T, _SAME_T)), data.rho).rank == unknowns:
         return []
-    return [f"Only the scatter of T within isotherms determines some parameters. {_missing(objective, eos)}"]
+    return [
+        Caution(
+            "loose_parameters",
+            f"Only the scatter of T within isotherms determines some parameters. {_missing(objective, eos)}",
+        )
+    ]
 
 
 def require_enough_points(objective: Objective) -> None:
     problem = objective.problem
     if objective.count >= max(len(objective.names) - objective.condition_count, 1):
         return
-    advice = f"Add data, {_OTHERWISE}"
+    advice = f"Add data, {_otherwise()}"
     if len(problem.data) and only_pvt(objective):
         missing = _missing(objective, _typical(objective))
         advice = missing if missing.startswith("The points") else advice

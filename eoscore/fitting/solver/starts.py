@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from eoscore._support.types import Array, Mask
+from eoscore._support.wording import as_option
 from eoscore.errors import FitError, FormulaError
 from eoscore.fitting.objective import pvt
 from eoscore.fitting.objective.objective import Objective
@@ -276,7 +277,9 @@ def find_start(objective: Objective, usable: Mask | None = None) -> Array:
         search = _Search(objective, usable, _SAMPLE)
         count = len(search.points.T)
         if unknown and not count:
-            raise FitError(f"With no P-V-T points to scan, give start= for {', '.join(unknown)}.")
+            raise FitError(
+                f"With no P-V-T points to scan, give {as_option('start')} for {', '.join(unknown)}."
+            )
         # Too few points would only spoil a start that the other kinds of data can use.
         if (
             not count
@@ -291,7 +294,11 @@ def find_start(objective: Objective, usable: Mask | None = None) -> Array:
     if not minima:
         if refusal := scanner.refusal or search.refusal:
             raise refusal
-        advice = f"Give start= for {', '.join(unknown)}" if unknown else "Give other start= or fixed= values"
+        advice = (
+            f"Give {as_option('start')} for {', '.join(unknown)}"
+            if unknown
+            else f"Give other {as_option('start')} or {as_option('fixed')} values"
+        )
         raise FitError(
             f"Model {problem.model.name!r} has no finite pressure at some of the points, at every start that "
             f"was tried. {advice}, or leave out the points that lie beyond the model's range."

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from eoscore._support.types import Array, Mask
+from eoscore._support.wording import as_option
 from eoscore.errors import RequestError, suggest
 
 GAS_CONSTANT = 8.31446261815324  # J/(mol K), exact in the SI of 2019
@@ -51,7 +52,10 @@ class Units:
         if self.rho in _MOLAR:
             return _MOLAR[self.rho]
         if molar_mass is None:
-            raise RequestError(f"This equation has density in {self.rho}: give molar_mass= or fluid=.")
+            raise RequestError(
+                f"This equation has density in {self.rho}: give {as_option('molar_mass')} or "
+                f"{as_option('fluid')}."
+            )
         return _MASS[self.rho] / molar_mass
 
     def label(self, template: str) -> str:

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from eoscore._support.json import plain
+from eoscore._support.text import aligned, printable
 from eoscore._support.types import Array
 from eoscore.errors import RequestError
 
@@ -34,8 +35,7 @@ def _cell(value: Any, spec: str) -> str:
         return ""
     if isinstance(value, float):
         return format(value, spec or ".6g")
-    # A line break or escape code in a user's label must not reach the terminal.
-    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+    return printable(value)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -73,11 +73,9 @@ class Reduction:
             return [[_cell(*pair) for pair in zip(row, formats, strict=True)] for row in self.rows]
 
         def __str__(self) -> str:
-            grid = [[_cell(heading, "") for heading in self.headings], *self.cells]
-            widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-            lines = ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in grid]
-            note = [f"  {_cell(self.note, '')}"] if self.note else []
-            return "\n".join([_cell(self.title, ""), *lines, *note])
+            lines = aligned([self.headings, *self.cells], ">" * len(self.headings), "  ")
+            note = [f"  {printable(self.note)}"] if self.note else []
+            return "\n".join([printable(self.title), lines, *note])
 
         def _repr_html_(self) -> str:
             head = "".join(f"<th>{escape(heading)}</th>" for heading in self.headings)
@@ -163,8 +161,8 @@ class Reduction:
         return f"<{self.title}; warnings: {len(self.warnings)}>"
 
     def __str__(self) -> str:
-        notes = [f"Warning: {_cell(message, '')}" for message in self.warnings]
-        return "\n\n".join([_cell(self.title, ""), *map(str, self.tables()), *notes])
+        notes = [f"Warning: {printable(message)}" for message in self.warnings]
+        return "\n\n".join([printable(self.title), *map(str, self.tables()), *notes])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p><strong>Warning:</strong> {escape(message)}</p>" for message in self.warnings)

@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 
 import attrs
 
+from eoscore._support.wording import as_option
 from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import DataError
 from eoscore.reading.grid import _scanner as native
@@ -57,7 +58,11 @@ def read_text(
         separator = separator or _separator(lines[:BULK_LINES])
         grid = layout.build_grid(_rows(lines, name, separator, skip), name, skip, delimited=True)
         grid = attrs.evolve(grid, format={"separator": separator})
-    doubt = [f"it is not UTF-8, and was read as {encoding}. If names look wrong, give encoding=."] * guessed
+    doubt = (
+        [f"it is not UTF-8, and was read as {encoding}. If names look wrong, give {as_option('encoding')}."]
+        if guessed
+        else []
+    )
     return attrs.evolve(grid, warnings=grid.warnings + doubt, format=grid.format | {"encoding": encoding})
 
 
@@ -197,7 +202,7 @@ def _ragged(lines: dict[int, str], words: dict[int, list[str]], name: str) -> di
 
     # With single spaces throughout, columns line up only by chance.
     padded = any(_GAP.search(line) for line in lines.values())
-    for attempt in (*[with_gaps, by_position] * padded, lambda: words, with_last_label):
+    for attempt in (*([with_gaps, by_position] if padded else []), lambda: words, with_last_label):
         rows = attempt()
         numeric = sum(map(layout.count_numbers, rows.values()))
         # Splitting must not hide the numbers at the start of a row inside a label.
@@ -208,7 +213,7 @@ def _ragged(lines: dict[int, str], words: dict[int, list[str]], name: str) -> di
     odd = next((number for number, cells in words.items() if len(cells) != usual), next(iter(words)))
     raise DataError(
         f"{name}, row {odd} has {len(words[odd])} values, which do not line up with those of the other "
-        f"rows. Mark an empty cell with '-', or give skip=[{odd}]."
+        f"rows. Mark an empty cell with '-', or give {as_option('skip', [odd])}."
     )
 
 

@@ -6,6 +6,7 @@ import re
 import sys
 from typing import Any
 
+from eoscore._support.wording import as_option
 from eoscore.errors import DataError, RequestError
 from eoscore.reading.grid._scanner import read_bytes
 
@@ -94,12 +95,16 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str, b
         raise RequestError(f"Unknown encoding {encoding!r}. Try 'utf-8', 'cp1252' or 'gbk'.") from None
     except (UnicodeError, ValueError) as error:
         if encoding:
-            raise DataError(f"{name} is not valid {encoding} ({error}). Give the right encoding=.") from None
+            raise DataError(
+                f"{name} is not valid {encoding} ({error}). Give the right {as_option('encoding')}."
+            ) from None
         encoding, text = _legacy(content)
         guessed = not _EXPECTED.sub("", text).isascii()
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise DataError(f"{name} is not a text file or an xlsx workbook. If it is text, give encoding=.")
+        raise DataError(
+            f"{name} is not a text file or an xlsx workbook. If it is text, give {as_option('encoding')}."
+        )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, encoding or "utf-8", guessed

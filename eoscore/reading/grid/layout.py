@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from eoscore._support.wording import as_option
 from eoscore.data import units
 from eoscore.errors import DataError, RequestError
 from eoscore.reading.grid.cells import MISSING, is_number
@@ -186,7 +187,7 @@ def _body(
             if body and _changes_columns(row, head):
                 raise DataError(
                     f"{name}, row {row.number} starts a table with other columns or units. Split the file, "
-                    f"or give skip=[{row.number}] if it is only a comment."
+                    f"or give {as_option('skip', [row.number])} if it is only a comment."
                 )
             if count_numbers(_texts(row.cells)) >= 2:
                 omitted.append(Omission(row.number, "commented out"))
@@ -224,7 +225,7 @@ def _check_widths(body: Sequence[Row], head: Head, name: str) -> list[str]:
                 raise DataError(
                     f"{name}, row {row.number} has {len(row.cells)} cells, but there are {width} columns. "
                     "Name every column, and quote any cell that holds the separator, as a decimal comma "
-                    f"can; or give separator=, or skip=[{row.number}]."
+                    f"can; or give {as_option('separator')}, or {as_option('skip', [row.number])}."
                 )
             del row.cells[width:]
         elif len(row.cells) < needed and count_numbers(row.cells):

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Collection, Iterable
 from decimal import Decimal
@@ -15,6 +14,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from eoscore._support.quiet import quietly
 from eoscore.errors import DataError, EoscoreError, RequestError, UnavailableError
 from eoscore.reading.grid import layout
 from eoscore.reading.grid.layout import Grid, Row
@@ -32,9 +32,8 @@ def read_workbook(content: bytes, name: str, sheet: str | int | None, skip: Coll
         raise UnavailableError(f"Reading {name} needs openpyxl: pip install 'eoscore[xlsx]'.") from None
     try:
         _check_archive(content, name)
-        with warnings.catch_warnings():
-            # openpyxl warns of the styles and extensions that it would lose in saving.
-            warnings.filterwarnings("ignore", module="openpyxl")
+        # openpyxl warns of the styles and extensions that it would lose in saving.
+        with quietly(UserWarning):
             book = openpyxl.load_workbook(
                 io.BytesIO(content), read_only=True, data_only=True, keep_links=False
             )

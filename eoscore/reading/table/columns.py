@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eoscore._support.types import Array
+from eoscore._support.wording import as_option
 from eoscore.data import units
 from eoscore.data.arrays import Labels
 from eoscore.data.kinds import SI_UNITS
@@ -46,9 +47,9 @@ class Column:
         return f"column {shorten(self.header)!r}" if self.header else f"column {self.number}"
 
     @property
-    def key(self) -> str:
+    def key(self) -> str | int:
         """How an option names this column."""
-        return repr(shorten(self.header)) if self.header else str(self.number)
+        return shorten(self.header) or self.number
 
     @functools.cached_property
     def values(self) -> Array:
@@ -187,7 +188,8 @@ def _pairs(option: Any, columns: Sequence[Column], label: str, name: str) -> lis
     used = columns if len(option) == len(columns) else [c for c in columns if c.header or not c.is_empty]
     if len(option) != len(used):
         raise DataError(
-            f"{label}= lists {len(option)} columns, but {name} has {len(used)}. Use '' for any to pass over."
+            f"{as_option(label)} lists {len(option)} columns, but {name} has {len(used)}. Use '' for any to "
+            "pass over."
         )
     return [(column.number, entry) for column, entry in zip(used, option, strict=True)]
 
@@ -218,11 +220,12 @@ def _assigned(columns: list[Column], option: Any, name: str) -> list[Column]:
             known = [*SI_UNITS, *headers.LABEL_ROLES, "u_T", "u_P", "u_rho", "U_T", "U_P", "U_rho"]
             unknown = key if isinstance(option, dict) and not find(columns, key) else meaning
             raise RequestError(
-                f"columns= names {unknown!r}, which is no known quantity. {suggest(str(unknown), known)}"
+                f"{as_option('columns')} names {unknown!r}, which is no known quantity. "
+                f"{suggest(str(unknown), known)}"
             )
         column = only(columns, where, name)
         if chosen.get(column.number, Heading()).name:
-            raise RequestError(f"columns= gives {column.title} two meanings.")
+            raise RequestError(f"{as_option('columns')} gives {column.title} two meanings.")
         chosen[column.number] = _completed(heading, column)
     taken = {_group(heading) for heading in chosen.values() if heading.name}
     for column in columns:
@@ -261,7 +264,7 @@ def _targets(columns: Sequence[Column], key: object, name: str) -> list[Column]:
     found = [column for column in found if column.heading.unit is None] or found
     if len(found) > 1:
         raise DataError(
-            f"{name} has several columns of {key}. Name one, as in units={{{found[0].key}: ...}}."
+            f"{name} has several columns of {key}. Name one, as in {as_option('units', {found[0].key: ...})}."
         )
     return found
 
@@ -282,7 +285,8 @@ def _with_unit(column: Column, unit: str, name: str) -> Column:
     )
     if heading.role in SI_UNITS and not relative and not headers.fits(unit, heading.role):
         raise RequestError(
-            f"units= gives {unit!r} for {column.title} of {name}, but that is no unit of {heading.role}."
+            f"{as_option('units')} gives {unit!r} for {column.title} of {name}, but that is no unit of "
+            f"{heading.role}."
         )
     return attrs.evolve(column, heading=attrs.evolve(heading, unit=unit, relative=relative, factor=1.0))
 
@@ -291,10 +295,11 @@ def _constant(columns: Sequence[Column], key: object, value: Any, name: str) -> 
     heading = headers.from_name(key) if isinstance(key, str) else None
     if heading is None:
         raise RequestError(
-            f"constants= names {key!r}, which is no known quantity. {suggest(str(key), SI_UNITS)}"
+            f"{as_option('constants')} names {key!r}, which is no known quantity. "
+            f"{suggest(str(key), SI_UNITS)}"
         )
     if any(column.heading.name == key and not column.is_empty for column in columns):
-        raise DataError(f"constants= gives {key}, but {name} has a column of it.")
+        raise DataError(f"{as_option('constants')} gives {key}, but {name} has a column of it.")
     column = Column(
         len(columns) + 1, str(key), heading, np.full(len(columns[0].cells), str(value), dtype=object)
     )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eoscore._support.types import Array
+from eoscore._support.wording import as_option
 from eoscore.data import units
 from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import DataError
@@ -84,8 +85,8 @@ def _check(table: Table, first: Column, a: Array, second: Column, b: Array) -> N
                 index, role = wrong[0], GROUPS.get(first.heading.role, first.heading.role)
                 key = first.number if first.header == second.header else first.key
                 raise DataError(
-                    f"{table.name}, row {table.row[index]}: {first.title} and {second.title} disagree. "
-                    f"They give {role} = {a[index]:.6g} and {b[index]:.6g} {SI_UNITS[role]}. "
-                    "Check the units and any molar mass, or choose one, as in "
-                    f"columns={{{first.heading.role!r}: {key}}}."
+                    f"{table.name}, row {table.row[index]}: {first.title} and {second.title} disagree. They "
+                    f"give {role} = {a[index]:.6g} and {b[index]:.6g} {SI_UNITS[role]}. Check the units and "
+                    "any molar mass, or choose one, as in "
+                    f"{as_option('columns', {first.heading.role: key})}."
                 )

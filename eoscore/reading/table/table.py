@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eoscore._support.types import Array, Mask
+from eoscore._support.wording import as_option
 from eoscore.data import units
 from eoscore.data.arrays import Labels, Rows
 from eoscore.data.kinds import SI_UNITS
-from eoscore.errors import DataError, RequestError
+from eoscore.errors import DataError, MissingMolarMassError, RequestError
 from eoscore.reading.grid import cells, headers
 from eoscore.reading.grid.headers import LABEL_ROLES
 from eoscore.reading.grid.layout import Grid, Omission
@@ -81,7 +82,9 @@ class Table:
         grid = read_mapping(columns, name)
         if row is not None:
             if np.shape(row) != grid.row.shape:
-                raise RequestError(f"{name} has {len(grid.row)} rows, but row= has shape {np.shape(row)}.")
+                raise RequestError(
+                    f"{name} has {len(grid.row)} rows, but {as_option('row')} has shape {np.shape(row)}."
+                )
             grid = attrs.evolve(grid, row=np.array(row, dtype=np.int64))
         return attrs.evolve(from_grid(grid, name), **facts)
 
@@ -181,28 +184,30 @@ class Table:
         if not any(self.headers):
             return (
                 f"{self.name} has no header row that could be understood. Name its {len(self._columns)} "
-                "columns in order, as in columns=['T/K', 'P/MPa', 'rho/(kg/m3)']."
+                f"columns in order, as in {as_option('columns', ['T/K', 'P/MPa', 'rho/(kg/m3)'])}."
             )
         start = f"{self.name} has no column of {wanted or role}"
         for column in self._columns:
             if column.heading.name == role and column.is_empty:
-                formulas = " If it holds formulas, save it from a spreadsheet." * ("sheet" in self._format)
+                formulas = (
+                    " If it holds formulas, save it from a spreadsheet." if "sheet" in self._format else ""
+                )
                 return f"{start}: {column.title} is empty.{formulas}"
             similar = None if column.heading.name else headers.resembles(column.header)
             if similar and similar[0].name == role and not headers.unit_in(column.header, SI_UNITS[role]):
                 return (
-                    f"{start}. In {column.title}, {similar[1]!r} is not a known unit of {role}. "
-                    f"Give the right one, as in units={{{role!r}: {_EXAMPLE_UNITS[role]!r}}}."
+                    f"{start}. In {column.title}, {similar[1]!r} is not a known unit of {role}. Give the "
+                    f"right one, as in {as_option('units', {role: _EXAMPLE_UNITS[role]})}."
                 )
         others = [c for c in self._columns if not c.heading.name and c.header and role in SI_UNITS]
-        likely = next((c.key for c in others if headers.unit_in(c.header, SI_UNITS[role])), "'its header'")
+        likely = next((c.key for c in others if headers.unit_in(c.header, SI_UNITS[role])), "its header")
         listed = ", ".join(repr(shorten(header)) for header in self.headers[:20] if header)
         constant = (
-            f", or its one value, as in constants={{{role!r}: '... {_EXAMPLE_UNITS[role]}'}}"
+            f", or its one value, as in {as_option('constants', {role: '... ' + _EXAMPLE_UNITS[role]})}"
             if role in ("T", "P")
             else ""
         )
-        return f"{start} among {listed}. Name it, as in columns={{{role!r}: {likely}}}{constant}."
+        return f"{start} among {listed}. Name it, as in {as_option('columns', {role: likely})}{constant}."
 
     def _refuse(self, mask: Mask, column: Column, fault: str) -> None:
         """Name the first cell in ``mask``. "{cell}" in ``fault`` stands for its content."""
@@ -213,7 +218,8 @@ class Table:
         more = f" {count - 1} more rows have the same fault." if count > 1 else ""
         fault = fault.replace("{cell}", repr(cell))
         raise DataError(
-            f"{self.name}, row {row}, {column.title}: the cell {fault}, or give skip=[{row}].{more}"
+            f"{self.name}, row {row}, {column.title}: the cell {fault}, or give "
+            f"{as_option('skip', [row])}.{more}"
         )
 
     def _written(self, column: Column) -> Array:
@@ -223,7 +229,8 @@ class Table:
             index = doubt.args[0]
             raise DataError(
                 f"{self.name}, row {self._all_rows[index]}, {column.title}: {column.cells[index]!r} may "
-                "hold a decimal mark or a thousands separator. Give the decimal mark: decimal=',' or '.'."
+                "hold a decimal mark or a thousands separator. Give the decimal mark: "
+                f"{as_option('decimal', ',')} or '.'."
             ) from None
         self._refuse(np.isinf(values), column, "{cell} is not a finite number. Correct it")
         return values
@@ -237,14 +244,17 @@ class Table:
         heading, place = column.heading, f"{self.name}, {column.title}"
         unit = heading.unit if heading.unit is not None else headers.unit_in(column.header, wanted)
         if unit is None and units.parse_unit(wanted).dimension != units.NONE:
-            example = f"{column.key}: {_EXAMPLE_UNITS.get(heading.role, wanted)!r}"
-            raise DataError(f"{place} has no unit that is understood. Give it, as in units={{{example}}}.")
+            example = {column.key: _EXAMPLE_UNITS.get(heading.role, wanted)}
+            raise DataError(
+                f"{place} has no unit that is understood. Give it, as in {as_option('units', example)}."
+            )
         values, unit = self._written(column), unit or ""
         parsed, target = units.parse_unit(unit), units.parse_unit(wanted)
         gauge = (parsed.gauge or heading.gauge) and not (difference or heading.uncertainty or target.gauge)
         if gauge and self._ambient is None:
             raise DataError(
-                f"{place} is a gauge pressure. Give the pressure to add, as in ambient='101.3 kPa'."
+                f"{place} is a gauge pressure. Give the pressure to add, as in "
+                f"{as_option('ambient', '101.3 kPa')}."
             )
         molar_mass = self._molar_masses() if units.molar_mass_power(parsed, target) else None
         try:
@@ -257,9 +267,9 @@ class Table:
                     difference=difference or gauge or bool(heading.uncertainty),
                 )
         except units.NeedsMolarMass:
-            raise DataError(
-                f"{place} is in {unit}, which needs the molar mass. Give fluid='CO2' or the like, "
-                "or molar_mass='44.01 g/mol' or the like."
+            raise MissingMolarMassError(
+                f"{place} is in {unit}, which needs the molar mass. Give {as_option('fluid', 'CO2')} or the "
+                f"like, or {as_option('molar_mass', '44.01 g/mol')} or the like."
             ) from None
         except RequestError as error:
             raise DataError(f"{place}: {error}") from None

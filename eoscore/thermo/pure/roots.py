@@ -8,6 +8,7 @@ import numpy as np
 
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Mask
+from eoscore._support.wording import as_advice
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.isotherms import FLAT, branch_end, branch_near, gas_end
 from eoscore.thermo.pure.coexistence import helmholtz_step
@@ -16,7 +17,6 @@ from eoscore.thermo.pure.saturation import spinodal_densities
 
 # The saturation curve is known about this well, so a closer pressure does not tell the phase.
 ON_SATURATION = 1e-11
-AMBIGUOUS = 'on the saturation curve, where T and P are ambiguous (pass phase="liquid" or "vapor")'
 
 
 def own_branch(equation: Equation) -> str:
@@ -104,7 +104,8 @@ def _beside_dome(equation: Equation, dome: Dome, T: Array, P: Array, phase: str,
     else:
         cause = f"beyond the spinodal of the {phase}"
     tally.fail(np.isnan(rho) & metastable, cause)
-    tally.fail(np.isnan(rho) & on_curve, AMBIGUOUS)
+    remedy = as_advice('pass phase="liquid" or "vapor"', "give `eoscore eval` --phase liquid or vapor")
+    tally.fail(np.isnan(rho) & on_curve, f"on the saturation curve, where T and P are ambiguous ({remedy})")
     _explain(tally, np.isnan(rho) & ~metastable & ~on_curve, P, "the isotherm")
     return rho
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from eoscore._support.batches import flatten, shaped
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Mask, Values
-from eoscore.errors import ExtrapolationWarning, RequestError, UnavailableError, warn
+from eoscore.errors import Caution, ExtrapolationWarning, RequestError, UnavailableError, warn
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.isotherms import branch_end
 from eoscore.thermo.pure.critical import CriticalPoint
@@ -54,7 +54,10 @@ def critical_point(equation: Equation) -> CriticalPoint:
     state = (np.array([value]) for value in attrs.astuple(point))
     if equation.range.outside(*state, computed=("T", "P", "rho"))[0]:
         warn(
-            f"The critical point lies outside the equation's range ({equation.range}).", ExtrapolationWarning
+            Caution(
+                "extrapolation", f"The critical point lies outside the equation's range ({equation.range})."
+            ),
+            ExtrapolationWarning,
         )
     return point
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eoscore._support.batches import flatten
+from eoscore._support.batches import flatten, narrowed
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Mask
 from eoscore.errors import RequestError, UnavailableError
@@ -120,28 +120,29 @@ def _from_density(eos: EOS, T: Array, rho: Array, phase: str, tally: Tally) -> P
     single = tally.screen(T=T, rho=rho)
     mixed, mixture = np.zeros_like(single), None
 
-    def reject(among_single: Mask, cause: str) -> None:
-        tally.fail(among_single, cause)
-        single[single] = ~among_single
+    def reject(states: Mask, cause: str) -> None:
+        tally.fail(states & single, cause)
+        single[states] = False
 
     if overrides(eos.model, "density_limit"):
-        reject(rho[single] > equation.density_limit(T[single]), "beyond the model's density limit")
+        too_dense = narrowed(single, rho[single] > equation.density_limit(T[single]))
+        reject(too_dense, "beyond the model's density limit")
     dome = _dome_for(equation, phase)
     if dome is not None and (T < dome.critical.T).any():
         P_saturation, liquid, vapor = dome.at_temperature(T)
         inside = single & (rho > vapor * (1 + _MARGIN)) & (rho < liquid * (1 - _MARGIN))
         if phase != "stable":
             other = rho <= vapor * (1 + _MARGIN) if phase == "liquid" else rho >= liquid * (1 - _MARGIN)
-            reject((other & (T < dome.critical.T))[single], f"at a density that the {phase} cannot have")
+            reject(other & (T < dome.critical.T), f"at a density that the {phase} cannot have")
             if "metastable" in eos.model.lacks:
                 reject(
-                    inside[single],
+                    inside,
                     f"where the {phase} would be metastable, which the model does not describe",
                 )
             elif inside.any():
                 ends = spinodal_densities(equation, T[inside], liquid[inside], vapor[inside])
-                inside[inside] = rho[inside] < ends[0] if phase == "liquid" else rho[inside] > ends[1]
-                reject(inside[single], f"beyond the spinodal of the {phase}")
+                beyond = rho[inside] < ends[0] if phase == "liquid" else rho[inside] > ends[1]
+                reject(narrowed(inside, beyond), f"beyond the spinodal of the {phase}")
         elif inside.any():
             mixed = inside
             single &= ~mixed
@@ -156,12 +157,12 @@ def _from_density(eos: EOS, T: Array, rho: Array, phase: str, tally: Tally) -> P
     stray = ~(undefined | unstable) & (x["rho"] > 0) & (x["T"] < (dome.T_min if dome else np.inf))
     if stray.any():
         root = solve_density(equation, x["T"][stray], x["P"][stray], phase, Tally())
-        stray[stray] = ~(abs(root / x["rho"][stray] - 1) < 0.01)
+        stray = narrowed(stray, ~(abs(root / x["rho"][stray] - 1) < 0.01))
     tally.fail(undefined, "where the formula is undefined or overflows")
     tally.fail(unstable & ~undefined, "where the equation is unstable (dP/drho < 0)")
     tally.fail(stray, f"at a density off the equation's {phase} branch")
     if (failed := undefined | unstable | stray).any():
-        single[single] = ~failed
+        single = narrowed(single, ~failed)
         x = Homogeneous(eos, **{name: values[~failed] for name, values in x.known.items()})
     return Points(single, x, mixed, mixture)
 

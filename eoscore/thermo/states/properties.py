@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from eoscore._support.types import Mask
+from eoscore._support.wording import as_advice, as_option
 from eoscore.errors import RequestError, UnavailableError, suggest
 from eoscore.substances.heat_capacity import functions_for
 
@@ -79,11 +80,15 @@ def require(eos: EOS, name: str) -> None:
         eos._equation.require("ideal_gas_limit", f"Helmholtz energy, so no {name}")
     if missing := [_OPTIONAL[need] for need in needs if need in _OPTIONAL and getattr(eos, need) is None]:
         things, arguments = zip(*missing, strict=True)
-        raise UnavailableError(
-            f"{name} needs {' and '.join(things)}, which this equation lacks. Use "
-            f"eos.replace({', '.join(arguments)}), or fit with fluid=. "
-            "eoscore.fluid(NAME) has the values for common fluids."
+        flags = " and ".join(
+            as_option(need) for need in needs if need in _OPTIONAL and not getattr(eos, need)
         )
+        advice = as_advice(
+            f"Use eos.replace({', '.join(arguments)}), or fit with fluid=. "
+            "eoscore.fluid(NAME) has the values for common fluids.",
+            f"Use {flags}, or --fluid. `eoscore list fluids` shows the common fluids.",
+        )
+        raise UnavailableError(f"{name} needs {' and '.join(things)}, which this equation lacks. {advice}")
 
 
 def available(eos: EOS) -> list[str]:

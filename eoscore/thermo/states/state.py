@@ -12,7 +12,7 @@ import numpy as np
 from eoscore._support.batches import shaped
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Values
-from eoscore.errors import ExtrapolationWarning, warn
+from eoscore.errors import Caution, ExtrapolationWarning, warn
 from eoscore.kernel.interfaces.metadata import Range
 from eoscore.thermo.states.properties import PROPERTIES, available, require
 from eoscore.thermo.states.scalar import Scalar
@@ -121,6 +121,7 @@ def caution(points: Points, name: str, values: Array, *, ideal_gas: bool = True)
     """Give one warning if the model doubts some values, or they rest on an extrapolated cp0."""
     gas, messages = points.eos.ideal_gas, []
     count, reason = points.doubts(name, values)
+    code = "unreliable" if count else "ideal_gas_range"
     if count:
         messages.append(f"{name} is unreliable at {count} of {points.size} states: {reason}")
     if ideal_gas and gas and "ideal_gas" in PROPERTIES[name].needs and (count := points.beyond_ideal_gas()):
@@ -129,7 +130,7 @@ def caution(points: Points, name: str, values: Array, *, ideal_gas: bool = True)
             f"({Range(T=gas.T_range)})."
         )
     if messages:
-        warn(" ".join(messages), ExtrapolationWarning)
+        warn(Caution(code, " ".join(messages)), ExtrapolationWarning)
 
 
 def _read_only(values: np.ndarray) -> np.ndarray:

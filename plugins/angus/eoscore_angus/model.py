@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from eoscore import Model, Parameter, RequestError, UnavailableError, Units
+from eoscore import Model, Parameter, RequestError, UnavailableError, Units, as_option
 
 if TYPE_CHECKING:
     from eoscore import EOS
@@ -18,10 +18,13 @@ __all__ = ["Angus"]
 # Both powers start at -1, so an ideal gas needs two of each. Beyond the upper limits the B_ij lose every
 # digit; and with N below 10, a name such as B104 can be read only one way.
 _LIMITS = {"M": (2, 16), "N": (2, 9)}
-_NO_LIMIT = (
-    "its first row is a term in 1/rho, so Z diverges as the density goes to zero. "
-    "Fit it with ideal_gas_limit=True."
-)
+
+
+def _no_limit() -> str:
+    return (
+        "its first row is a term in 1/rho, so Z diverges as the density goes to zero. "
+        f"Fit it with {as_option('ideal_gas_limit', True)}."
+    )
 
 
 def _order(name: str, value: Any) -> int:
@@ -88,7 +91,7 @@ class Angus(Model):
 
     @property
     def lacks(self) -> dict[str, str]:
-        return {} if self.ideal_gas_limit else {"ideal_gas_limit": _NO_LIMIT}
+        return {} if self.ideal_gas_limit else {"ideal_gas_limit": _no_limit()}
 
     def _row(self, i: int, T: Any, p: Any) -> Any:
         return sum(p[f"B{i}{j}"] * T ** (j - 2) for j in range(1, self.N + 1))
@@ -104,7 +107,7 @@ class Angus(Model):
     def helmholtz_terms(self, eos: EOS) -> list[tuple[float, int, int, float, int]]:
         """The residual Helmholtz energy over RT, as (n, t, d, g, l) of n T^-t rho^d exp(-g rho^l) in SI."""
         if not self.ideal_gas_limit:
-            raise UnavailableError(f"Model 'angus' has no Helmholtz energy: {_NO_LIMIT}")
+            raise UnavailableError(f"Model 'angus' has no Helmholtz energy: {_no_limit()}")
         scale = eos.units.density_scale(eos.molar_mass)
         return [
             (B / ((i - 2) * scale ** (i - 2)), 2 - j, i - 2, 0.0, 0)

@@ -10,7 +10,16 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from eoscore import Covariance, Fit, FitError, FitProblem, Fitter, RankDeficiencyError, RequestError
+from eoscore import (
+    Covariance,
+    Fit,
+    FitError,
+    FitProblem,
+    Fitter,
+    RankDeficiencyError,
+    RequestError,
+    as_option,
+)
 from eoscore_angus._basis import Array, Basis, Solution
 from eoscore_angus.model import _M, _N, Angus, _order
 
@@ -105,7 +114,9 @@ class Chandrashekara(Fitter):
 
     def __attrs_post_init__(self) -> None:
         if self.leave_out not in ("point", "isotherm"):
-            raise RequestError(f'leave_out= takes "point" or "isotherm", not {self.leave_out!r}.')
+            raise RequestError(
+                f'{as_option("leave_out")} takes "point" or "isotherm", not {self.leave_out!r}.'
+            )
         self._candidates()
 
     def _candidates(self) -> list[range]:
@@ -115,14 +126,15 @@ class Chandrashekara(Fitter):
             ("N", self.N, self.N_range, (2, 6)),
         ):
             if held is not None and span is not None:
-                raise RequestError(f"Give {name}= or {name}_range=, not both.")
+                raise RequestError(f"Give {as_option(name)} or {name}_range=, not both.")
             spans.append(_span(name, (held, held) if held else usual if span is None else span))
         return spans
 
     def fit(self, problem: FitProblem) -> Fit:
         if problem.objective not in ("default", "Z"):
             raise RequestError(
-                f'This method minimises deviations in Z. For {problem.objective!r}, use fitter="default".'
+                f"This method minimises deviations in Z. For {problem.objective!r}, use "
+                f"{as_option('fitter', 'default')}."
             )
         data, limit = problem.data, problem.model.options["ideal_gas_limit"]
         Ms, Ns = self._candidates()
@@ -151,8 +163,9 @@ class Chandrashekara(Fitter):
             others = "; no larger order will do either" if len(orders) > 1 else ""
             raise (RankDeficiencyError if math.isnan(first.sum_of_squares) else FitError)(
                 f"The data do not determine model 'angus': the {len(data)} points lie on {count} "
-                f"isotherm{'s' * (count > 1)}, and M = {first.M}, N = {first.N} {first.note}"
-                f"{others}. Add such data, or set a lower M= or N=."
+                f"isotherm{'s' if count > 1 else ''}, and M = {first.M}, N = {first.N} "
+                f"{first.note}{others}. Add "
+                f"such data, or set a lower {as_option('M')} or {as_option('N')}."
             )
         chosen = min(usable, key=lambda order: (max(order.left_out_aad, _EXACT), order.constants))
         model = Angus(chosen.M, chosen.N, limit)

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from eoscore import Fit, FitError, FitProblem, Fitter, RequestError, SingularMatrixError
+from eoscore import Fit, FitError, FitProblem, Fitter, RequestError, SingularMatrixError, as_option
 from eoscore.numerics import gauss_jordan
 
 __all__ = ["Iterations", "Lee"]
@@ -122,7 +122,8 @@ class Lee(Fitter):
     def fit(self, problem: FitProblem) -> Fit:
         if problem.objective not in ("default", "pressure"):
             raise RequestError(
-                f'Lee minimises deviations in pressure. For {problem.objective!r}, use fitter="default".'
+                f"Lee minimises deviations in pressure. For {problem.objective!r}, use "
+                f"{as_option('fitter', 'default')}."
             )
         problem, course = problem.replace(objective="pressure"), None
         with suppress(SingularMatrixError):
@@ -132,7 +133,8 @@ class Lee(Fitter):
             problem.solve()
             raise FitError(
                 "Lee's iteration does not converge here: its normal equations lose too many digits. "
-                'fitter="default" with objective="pressure" solves the same problem; or use fewer terms=.'
+                f"{as_option('fitter', 'default')} with {as_option('objective', 'pressure')} solves the "
+                f"same problem; or use fewer {as_option('terms')}."
             )
         values, rms, _, change = zip(*course, strict=True)
         result = values[-1] if "a20" in problem.free else course[-1].moved()

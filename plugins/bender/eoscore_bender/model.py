@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from eoscore import Model, Parameter, RequestError, Units
+from eoscore import Model, Parameter, RequestError, Units, as_option
 
 if TYPE_CHECKING:
     from eoscore import EOS, FitProblem
@@ -39,13 +39,16 @@ def _terms(given: Any) -> tuple[int, ...]:
         items = list(given) if isinstance(given, Iterable) else []
     if not items or not all(isinstance(item, str | Integral) and str(item) in _NUMBERS for item in items):
         raise RequestError(
-            f'terms= takes "all", "lee6", "lee10", or a list of constants from 1 to 20, not {given!r}.'
+            f'{as_option("terms")} takes "all", "lee6", "lee10", or a list of constants from 1 to 20, '
+            f"not {given!r}."
         )
     chosen = {_NUMBERS[str(item)] for item in items}
     if chosen.intersection(_DAMPED):
         chosen.add(20)
     elif 20 in chosen:
-        raise RequestError("a20 acts only through a14 to a19. Add one of those to terms=, or leave 20 out.")
+        raise RequestError(
+            f"a20 acts only through a14 to a19. Add one of those to {as_option('terms')}, or leave 20 out."
+        )
     return tuple(sorted(chosen))
 
 

@@ -135,7 +135,9 @@ def _doubts(
     test, cell = isotherm.consistency, solution.problem.cell
     poor = solution.variance > POOR_FIT and chdtrc(solution.dof, solution.chi2) < _checks.IMPLAUSIBLE
     if test and not test.consistent:
-        cause = "a wrong cell constant, " * bool(cell.fixed) + "cell constants that differ, " * cell.shared
+        cause = ("a wrong cell constant, " if cell.fixed else "") + (
+            "cell constants that differ, " if cell.shared else ""
+        )
         yield (
             f"Runs {', '.join(isotherm.runs)} disagree: a series for each lowers chi-square by "
             f"{test.delta_chi2:.4g} on {test.dof} degrees of freedom. Suspect {cause}a change of composition "

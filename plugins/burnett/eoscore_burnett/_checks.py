@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from eoscore import FitError
+from eoscore import FitError, as_option
 from eoscore_burnett._orders import POOR_FIT, at_order, search
 from eoscore_burnett._problem import Problem, Run
 from eoscore_burnett._solver import ROUGH, Solution, solve
@@ -265,7 +265,7 @@ def _finding(fault: Fault, run: Run, after: Solution) -> Finding | None:
     size = f"{P / expected:.3g} times" if not 0.5 < P / expected < 2 else None
     size = size or f"{abs(P / expected - 1) * 100:.3g} % {'above' if P > expected else 'below'}"
     return Finding(
-        f"The pressure in row {row} (run {run.label}) is {size} what the other readings imply. "
-        f"If it was mistyped or misread, correct it, or leave it out with skip={row}.",
+        f"The pressure in row {row} (run {run.label}) is {size} what the other readings imply. If it was "
+        f"mistyped or misread, correct it, or leave it out with {as_option('skip', row)}.",
         gross=bool(abs(P / expected - 1) > 0.01),
     )

@@ -64,7 +64,8 @@ def groups(
         raise DataError(f"skip names row {absent[0]}, but {whole.name} has no reading in that row.")
     kept = ~np.isin(whole.row, skip)
     P, shift = pressures(whole.select(kept), apparatus)
-    kept[kept] = read = ~np.isnan(P)
+    read = ~np.isnan(P)
+    kept[np.flatnonzero(kept)[~read]] = False
     table, P, shift = whole.select(kept), P[read], shift[read]
     if not len(table):
         raise DataError(f"{whole.name} has no readings.")

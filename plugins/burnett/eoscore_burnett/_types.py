@@ -5,5 +5,3 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
-
-GAS_CONSTANT = 8.31446261815324  # J/(mol K)

@@ -11,9 +11,8 @@ from typing import Any
 
 import attrs
 
-from eoscore import DataError, RequestError
+from eoscore import GAS_CONSTANT, DataError, RequestError
 from eoscore_burnett._fields import NOT_NEGATIVE, build, measured, number, several
-from eoscore_burnett._types import GAS_CONSTANT
 from eoscore_burnett.instruments import Barometer, Head, PistonGauge, Thermometer, ZeroShift
 
 __all__ = ["Apparatus", "DeadSpace", "Distortion", "GaugeError"]

@@ -12,9 +12,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eoscore import RequestError
+from eoscore import GAS_CONSTANT, RequestError
 from eoscore_burnett._fields import NOT_NEGATIVE, measured
-from eoscore_burnett._types import GAS_CONSTANT
 
 __all__ = ["Barometer", "Head", "PistonGauge", "Thermometer", "ZeroShift", "molar_mass", "mole_fraction"]
 

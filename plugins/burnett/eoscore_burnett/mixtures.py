@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eoscore import DataError, SingularMatrixError
+from eoscore import DataError, SingularMatrixError, as_option
 from eoscore.numerics import gauss_jordan
 from eoscore_burnett._types import Array
 from eoscore_burnett.isotherm import Isotherm
@@ -59,7 +59,9 @@ def interaction(isotherms: Sequence[Isotherm], x: ArrayLike | None = None) -> In
     except (TypeError, ValueError):
         fractions = np.array(np.nan)
     if fractions.shape != (len(isotherms),) or not np.all((fractions >= 0) & (fractions <= 1)):
-        raise DataError("Each isotherm needs a mole fraction from 0 to 1. Give them as x=[...].")
+        raise DataError(
+            f"Each isotherm needs a mole fraction from 0 to 1. Give them as {as_option('x', [...])}."
+        )
     if len(set(fractions.tolist())) < 3:
         raise DataError("B12 needs at least three compositions, which may include the pure gases.")
     T = np.array([one.T for one in isotherms])

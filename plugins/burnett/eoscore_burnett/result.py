@@ -82,7 +82,7 @@ class BurnettReduction(Reduction):
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    return f"{number} {noun}{'s' if number != 1 else ''}"
 
 
 def _series_details(one: Isotherm) -> dict[str, Any]:
@@ -211,7 +211,7 @@ def _orders(one: Isotherm) -> Reduction.Table:
                 line.chi2 / line.dof,
                 line.criterion,
                 *_rounded(line.B2 * _CM3, line.B2_stderr * _CM3),
-                "used" * (line.order == one.order),
+                ("used" if line.order == one.order else ""),
             ]
             for line in one.orders
         ],

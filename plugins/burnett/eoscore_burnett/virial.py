@@ -77,7 +77,7 @@ class Virial(Model):
     @property
     def parameters(self) -> Sequence[Parameter]:
         return [
-            Parameter(f"B{power + 1}_{term}", "1/{rho}" + f"^{power}" * (power > 1))
+            Parameter(f"B{power + 1}_{term}", "1/{rho}" + (f"^{power}" if power > 1 else ""))
             for power, degree in enumerate(self._degrees, 1)
             for term in range(degree + 1)
         ]

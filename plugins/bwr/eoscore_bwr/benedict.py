@@ -11,7 +11,17 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from eoscore import Covariance, Fit, FitError, FitProblem, Fitter, RankDeficiencyError, RequestError
+from eoscore import (
+    Caution,
+    Covariance,
+    Fit,
+    FitError,
+    FitProblem,
+    Fitter,
+    RankDeficiencyError,
+    RequestError,
+    as_option,
+)
 from eoscore.numerics import linear_least_squares
 from eoscore_bwr._isochores import Array, Isochore, grouped, interpolated
 from eoscore_bwr.models import _gas_constant
@@ -109,8 +119,9 @@ def _best_gamma(rho: Array, C: Array, weight: Array, fixed: Mapping[str, float])
         best = int(np.argmin((C - slope * f) ** 2 @ share))
         if zoom == 0 and best in (0, len(grid) - 1):
             raise FitError(
-                "Benedict's method finds no gamma that puts C' on its curve. It needs precise isochores "
-                'up to about the critical density. Add such data, fix gamma, or use fitter="default".'
+                "Benedict's method finds no gamma that puts C' on its curve. It needs precise isochores up "
+                "to about the critical density. Add such data, fix gamma, or use "
+                f"{as_option('fitter', 'default')}."
             )
         gamma = float(grid[best])
         grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 101)
@@ -192,7 +203,9 @@ def _densities(given: Any) -> tuple[float, ...] | None:
     if not all(_is_number(value) and value > 0 for value in values) or not (
         _LEAST_ISOCHORES <= len(set(values)) <= 200
     ):
-        raise RequestError(f"densities= takes 4 to 200 different positive numbers in mol/m3, not {given!r}.")
+        raise RequestError(
+            f"{as_option('densities')} takes 4 to 200 different positive numbers in mol/m3, not {given!r}."
+        )
     return tuple(sorted(set(map(float, values))))
 
 
@@ -221,7 +234,9 @@ class Benedict(Fitter):
 
     def __attrs_post_init__(self) -> None:
         if not (_is_number(self.density_power) and 0 <= self.density_power <= 4):
-            raise RequestError(f"density_power= takes a number from 0 to 4, not {self.density_power!r}.")
+            raise RequestError(
+                f"{as_option('density_power')} takes a number from 0 to 4, not {self.density_power!r}."
+            )
 
     def _isochores(self, T: Array, rho: Array) -> tuple[list[Isochore], bool]:
         """The isochores to use, and whether they are interpolated."""
@@ -230,8 +245,8 @@ class Benedict(Fitter):
             found = interpolated(T, rho, self.densities)
             if lacking := sorted(set(self.densities) - {isochore.rho for isochore in found}):
                 raise RequestError(
-                    f"Fewer than three isotherms, of four points or more, cross {lacking[0]:g} mol/m3. "
-                    f"The data span {rho.min():g} to {rho.max():g} mol/m3; change densities=."
+                    f"Fewer than three isotherms, of four points or more, cross {lacking[0]:g} mol/m3. The "
+                    f"data span {rho.min():g} to {rho.max():g} mol/m3; change {as_option('densities')}."
                 )
             return found, True
         enough = len(measured) >= _LEAST_ISOCHORES
@@ -243,7 +258,7 @@ class Benedict(Fitter):
             raise RankDeficiencyError(
                 "Benedict's method needs four isochores with three temperatures each, or three isotherms of "
                 f"four points each over the same densities. These data have {len(measured)} such isochores. "
-                'Add data, or use fitter="default", which takes scattered points.'
+                f"Add data, or use {as_option('fitter', 'default')}, which takes scattered points."
             )
         return measured, False
 
@@ -272,8 +287,12 @@ class Benedict(Fitter):
         warnings = []
         if not (is_interpolated or used.all()):
             warnings.append(
-                f"{np.count_nonzero(~used)} of {len(data)} points (the first is row {data.row[~used][0]}) "
-                "are on no isochore with three temperatures, and had no part in Benedict's method."
+                Caution(
+                    "rows_left_out",
+                    f"{np.count_nonzero(~used)} of {len(data)} points (the first is row "
+                    f"{data.row[~used][0]}) "
+                    "are on no isochore with three temperatures, and had no part in Benedict's method.",
+                )
             )
         counts = np.array([len(isochore.T) for isochore in isochores])
         return problem.replace(objective="pressure").result(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from eoscore import FitError, RequestError
+from eoscore import FitError, RequestError, as_option
 from eoscore.numerics import linear_least_squares
 from eoscore_goodwin import _curves
 from eoscore_goodwin._curves import Array, Constants
@@ -270,8 +270,8 @@ def require_one_critical_point(problem: FitProblem) -> None:
     for name, wanted in (("Tc", T), ("rho_c", rho / problem.units.density_scale(problem.molar_mass))):
         if name not in options.free and abs(given[name] / wanted - 1) > 1e-9:
             raise RequestError(
-                f"critical= asks for {name} = {wanted:.9g}, but the boundary that is given has "
-                f"{given[name]:.9g}. Leave one out; to move the boundary of a set, add saturation data."
+                f"{as_option('critical')} asks for {name} = {wanted:.9g}, but the boundary that is given "
+                f"has {given[name]:.9g}. Leave one out; to move the boundary of a set, add saturation data."
             )
 
 

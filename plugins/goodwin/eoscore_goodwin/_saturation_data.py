@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 import eoscore
-from eoscore import DataError, FitError, RequestError
+from eoscore import Caution, DataError, FitError, RequestError, as_advice, as_option
 from eoscore.numerics import linear_least_squares, nonlinear_least_squares
 from eoscore_goodwin._curves import Array
 
@@ -78,11 +78,15 @@ def _points(problem: FitProblem, kind: str, scale: float) -> Points:
 
 def gather(problem: FitProblem) -> Saturation:
     if missing := missing_kinds(problem):
+        how = as_advice(
+            f"as in data + eoscore.Measurements({missing[0]!r}, T=..., value=...)",
+            "as columns or in a further data file",
+        )
+        published = as_advice("eoscore.fit('goodwin:methane-psi1', data)", "--model goodwin:methane-psi1")
         raise DataError(
             "Goodwin's equation is built on the coexistence boundary, and the data have no "
-            f"{', '.join(missing)}. Add them, as in data + eoscore.Measurements({missing[0]!r}, T=..., "
-            "value=...). For methane or ethane you can start from a published set instead: "
-            "eoscore.fit('goodwin:methane-psi1', data)."
+            f"{', '.join(missing)}. Add them, {how}. For methane or ethane you can start from a published "
+            f"set instead: {published}."
         )
     density = problem.units.density_scale(problem.molar_mass)
     scales = (problem.units.pressure_scale, density, density)
@@ -118,8 +122,8 @@ def _extrapolated(data: Saturation, Tc: float | None) -> dict[str, float]:
     warmest = max(points.T.max() for points in data)
     liquid, vapor = (points.at(points.T > 0.8 * (Tc or warmest)) for points in data[1:])
     problem = (
-        "The saturated densities do not come close enough to the critical point to locate it. "
-        'Give it, as in fixed={"Tc": ..., "rho_c": ...}, or name the fluid with fluid=.'
+        "The saturated densities do not come close enough to the critical point to locate it. Give it, as "
+        f"in {as_option('fixed', {'Tc': ..., 'rho_c': ...})}, or name the fluid with {as_option('fluid')}."
     )
     if min(len(np.unique(liquid.T)), len(np.unique(vapor.T))) < 3:
         raise DataError(problem)
@@ -146,15 +150,19 @@ def critical_point(
         if points.T.max() > point.get("Tc", np.inf):
             raise DataError(
                 f"The data have {kind} at {points.T.max():.7g} K, above the critical temperature of "
-                f'{point["Tc"]:.7g} K. Leave such points out, or give fixed={{"Tc": ...}}.'
+                f"{point['Tc']:.7g} K. Leave such points out, or give {as_option('fixed', {'Tc': ...})}."
             )
     warnings = []
     if len(point) < 2:
         estimate = _extrapolated(data, point.get("Tc"))
         if "Tc" not in point:
             warnings.append(
-                f"Tc = {estimate['Tc']:.6g} K is extrapolated from the saturated densities, and its error is "
-                'not in the covariance. Give fixed={"Tc": ...} if you know it.'
+                Caution(
+                    "critical_point",
+                    f"Tc = {estimate['Tc']:.6g} K is extrapolated from the saturated densities, and "
+                    "its error "
+                    f"is not in the covariance. Give {as_option('fixed', {'Tc': ...})} if you know it.",
+                )
             )
         point = estimate | point
     # A datum may overlap a critical density that was assigned a little off, but not by much.

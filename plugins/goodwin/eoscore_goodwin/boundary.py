@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eoscore import ExtrapolationWarning, NoSolutionWarning, RequestError
+from eoscore import Caution, ExtrapolationWarning, NoSolutionWarning, RequestError
 from eoscore_goodwin import _curves
 from eoscore_goodwin._curves import Array
 from eoscore_goodwin.model import Goodwin
@@ -38,7 +38,8 @@ def _checked(eos: EOS, name: str, values: ArrayLike) -> Array:
 
 def _warn(which: ArrayLike, text: str, category: type[Warning]) -> None:
     if count := np.count_nonzero(which):
-        warnings.warn(f"{count} of {np.size(which)} {text}", category, stacklevel=3)
+        code = "no_solution" if category is NoSolutionWarning else "extrapolation"
+        warnings.warn(Caution(code, f"{count} of {np.size(which)} {text}"), category, stacklevel=3)
 
 
 def _plain(values: Array) -> Array | float:

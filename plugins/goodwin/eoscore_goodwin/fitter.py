@@ -8,7 +8,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from eoscore import Covariance, DataError, Fit, FitError, FitProblem, Fitter, RequestError
+from eoscore import Caution, Covariance, DataError, Fit, FitError, FitProblem, Fitter, RequestError, as_option
 from eoscore.numerics import linear_least_squares
 from eoscore_goodwin import _curves
 from eoscore_goodwin._boundary_fit import Boundary, assigned, fit_boundary
@@ -128,8 +128,11 @@ def _dip_warning(trial: Trial, advice: str, allowed: float = _HARMFUL) -> list[s
         return []
     harm = ", so states at or just above Tc may have no density" if trial.least_slope < -_HARMFUL else ""
     return [
-        f"With rho_c = {trial.rho_c:.5g} mol/m3 the critical isotherm dips: its slope falls to "
-        f"{trial.least_slope:.2g} R Tc{harm}. {advice}"
+        Caution(
+            "critical_point",
+            f"With rho_c = {trial.rho_c:.5g} mol/m3 the critical isotherm dips: its slope falls to "
+            f"{trial.least_slope:.2g} R Tc{harm}. {advice}",
+        )
     ]
 
 
@@ -170,8 +173,8 @@ class GoodwinFitter(Fitter):
         adjustable = {*problem.free, *problem.options.bounds}
         if freed := [name for name in (*BOUNDARY_NAMES, "Pc") if name in adjustable]:
             raise RequestError(
-                f"Goodwin's method takes {', '.join(freed)} from the saturation data alone. "
-                'To free or bound that, in a joint fit, use fitter="default".'
+                f"Goodwin's method takes {', '.join(freed)} from the saturation data alone. To free or "
+                f"bound that, in a joint fit, use {as_option('fitter', 'default')}."
             )
         if not len(problem.data):
             raise DataError("Goodwin's coefficients need P-V-T points besides the saturation data.")
@@ -194,8 +197,8 @@ class GoodwinFitter(Fitter):
         elif not self._is_flat(chosen):
             warnings += _dip_warning(
                 chosen.trial,
-                "The search for a well-behaved critical density failed. Check Tc, add P-V-T points near "
-                'the critical point, or try free=["alpha", "C0"].',
+                "The search for a well-behaved critical density failed. Check Tc, add P-V-T points near the "
+                f"critical point, or try {as_option('free', ['alpha', 'C0'])}.",
                 self.flatness,
             )
         return _result(problem, chosen, tuple(stage.trial for stage in stages), warnings)
@@ -226,5 +229,10 @@ class GoodwinFitter(Fitter):
         trial = _examine(fit)
         warnings = _dip_warning(trial, "Add saturation data, so that the fitter can search for rho_c.")
         if len(missing) < len(KINDS):
-            warnings.append(f"The boundary was kept as given: refitting it also needs {', '.join(missing)}.")
+            warnings.append(
+                Caution(
+                    "boundary_kept",
+                    f"The boundary was kept as given: refitting it also needs {', '.join(missing)}.",
+                )
+            )
         return problem.solve(fit.parameters, details=(trial,), warnings=warnings)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eoscore import RankDeficiencyError
+from eoscore import RankDeficiencyError, as_option
 from eoscore_helmholtz._behavior import Behavior
 from eoscore_helmholtz._linear import System
 from eoscore_helmholtz._search import Search
@@ -28,7 +28,9 @@ def most_terms(system: System) -> int:
 def of_given_size(search: Search, system: System, size: int) -> Outcome:
     for reached in range(size):
         if not search.grow():
-            raise RankDeficiencyError(f"The data determine only {reached} terms, not {size}. Lower terms=.")
+            raise RankDeficiencyError(
+                f"The data determine only {reached} terms, not {size}. Lower {as_option('terms')}."
+            )
     # A look beyond often finds a better form on the way back.
     for _ in range(min(2, most_terms(system) - size)):
         search.grow()
@@ -38,7 +40,9 @@ def of_given_size(search: Search, system: System, size: int) -> Outcome:
 def cross_validated(search: Search, system: System, behavior: Behavior) -> Outcome:
     matrix, target, count = system.matrix, system.target, system.measured
     if count < _FOLDS:
-        raise RankDeficiencyError(f"{count} points are too few to cross-validate. Add data, or give terms=.")
+        raise RankDeficiencyError(
+            f"{count} points are too few to cross-validate. Add data, or give {as_option('terms')}."
+        )
     fold = np.full(len(target), -1)  # conditions are never held out
     fold[np.argsort(np.arange(count) * GOLDEN % 1)] = np.arange(count) * _FOLDS // count
     parts = [Search(matrix[fold != k], target[fold != k], behavior) for k in range(_FOLDS)]
@@ -69,7 +73,9 @@ def cross_validated(search: Search, system: System, behavior: Behavior) -> Outco
             if gain < _PATIENCE * (2 * _TERM_COST + _CHANCE / count):
                 break
     if not ranking:
-        raise RankDeficiencyError("The data determine too few terms of the bank. Add data, or give terms=.")
+        raise RankDeficiencyError(
+            f"The data determine too few terms of the bank. Add data, or give {as_option('terms')}."
+        )
     # Of the sizes within one standard error of the best, the smallest goes first.
     near = costs[ranking[0]] + 0.75 / math.sqrt(count)
     ranking.sort(key=lambda size: size if costs[size] <= near else math.inf)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from eoscore import EOS, RequestError, UnavailableError
+from eoscore import EOS, RequestError, UnavailableError, as_option
 from eoscore.numerics import linear_least_squares
 from eoscore_helmholtz._terms import Array
 
@@ -46,13 +46,14 @@ def lowest_temperature(eos: EOS, given: float | None) -> float:
     wanted = given or min(eos.range.T[0], _WARMEST_START * critical)
     if not wanted:
         raise UnavailableError(
-            "CoolProp needs a lowest temperature, and this equation states none. Give T_min=."
+            f"CoolProp needs a lowest temperature, and this equation states none. Give {as_option('T_min')}."
         )
     T = np.linspace(wanted, critical, 400)
     T_min = float(T[np.isfinite(eos.saturation(T=T).P).argmax()])
     if T_min > wanted and (given or T_min > 0.999 * critical):
         raise UnavailableError(
-            f"This equation's saturation curve ends near {T_min:.5g} K. Give a T_min= above that."
+            f"This equation's saturation curve ends near {T_min:.5g} K. Give a {as_option('T_min')} above "
+            "that."
         )
     return T_min
 
@@ -82,7 +83,7 @@ def _ancillary(
     if not error < _ACCEPTABLE:
         raise UnavailableError(
             f"This equation's saturation curve is too irregular above {T.min():.5g} K for CoolProp's "
-            f"ancillary equations, which miss it by {100 * error:.2g} %. Give a higher T_min=."
+            f"ancillary equations, which miss it by {100 * error:.2g} %. Give a higher {as_option('T_min')}."
         )
     return {
         "type": kind,
@@ -132,6 +133,6 @@ def require_same_phases(eos: EOS, T_min: float) -> None:
     if differs.any():
         raise UnavailableError(
             "This equation describes one phase only, and its own saturation curve cuts through its range "
-            f"(near {T[differs][0]:.5g} K, {P[differs][0]:.4g} Pa), where CoolProp would switch to the other "
-            'phase. Fit it with vapour pressures too, or use format="teqp".'
+            f"(near {T[differs][0]:.5g} K, {P[differs][0]:.4g} Pa), where CoolProp would switch to the "
+            f"other phase. Fit it with vapour pressures too, or use {as_option('format', 'teqp')}."
         )

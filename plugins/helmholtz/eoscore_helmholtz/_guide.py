@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import eoscore
+from eoscore import as_option
 from eoscore_helmholtz._derivatives import compressibility
 from eoscore_helmholtz._terms import Array, checked
 
@@ -135,7 +136,8 @@ def reducing_point(problem: FitProblem, T: float | None, rho: float | None) -> t
         other.kind in ("w", "cv", "cp") or not len(other) for other in data.measurements
     ):
         raise eoscore.RequestError(
-            "These data do not show the critical point. Give fluid=, or T_reducing= and rho_reducing=."
+            f"These data do not show the critical point. Give {as_option('fluid')}, or "
+            f"{as_option('T_reducing')} and {as_option('rho_reducing')}."
         )
     guide = fit_guide(problem, T, rho)
     return T or float(f"{guide.T:.4g}"), rho or float(f"{guide.rho:.4g}")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eoscore import RequestError
+from eoscore import RequestError, as_option
 
 Array = NDArray[np.float64]
 #: The name of a kind, then its numbers in the order of `FIELDS`.
@@ -123,6 +123,6 @@ def checked(rows: Iterable[Iterable[Any]], option: str = "form") -> tuple[Term, 
     if not isinstance(rows, list | tuple) or len(rows) > _MOST_TERMS:
         raise RequestError(
             f'{option} must list at most {_MOST_TERMS} terms such as ("power", t, d), not {rows!r:.80}. '
-            "To set only how many terms a fit selects, give terms=."
+            f"To set only how many terms a fit selects, give {as_option('terms')}."
         )
     return tuple(_checked(row, f"Term {number}") for number, row in enumerate(rows, 1))

@@ -9,16 +9,18 @@ import warnings
 from typing import Any
 
 import eoscore
-from eoscore import EOS, RequestError, UnavailableError
+from eoscore import EOS, Caution, RequestError, UnavailableError, as_advice, as_option, quietly
 from eoscore_helmholtz import _equilibrium, _ideal, _residual
-from eoscore_helmholtz._quiet import quietly
 from eoscore_helmholtz._terms import is_number
 from eoscore_helmholtz.blend import Blend
 from eoscore_helmholtz.model import Helmholtz
 
 # Brackets, "&", "|" and "::" have meanings in CoolProp's fluid strings.
 _FOREIGN = re.compile(r"[^A-Za-z0-9()_-]+")
-_OTHERWISE = 'Use format="teqp", which needs only the residual part.'
+
+
+def _otherwise() -> str:
+    return f"Use {as_option('format', 'teqp')}, which needs only the residual part."
 
 
 def _info(eos: EOS, name: str | None) -> dict[str, Any]:
@@ -26,7 +28,9 @@ def _info(eos: EOS, name: str | None) -> dict[str, Any]:
     if name is None:
         name = _FOREIGN.sub("_", "_".join(filter(None, (eos.fluid, eos.model.name))))
     if not isinstance(name, str) or not name or _FOREIGN.search(name):
-        raise RequestError(f"name= takes letters, digits, round brackets, '_' and '-', not {name!r:.80}.")
+        raise RequestError(
+            f"{as_option('name')} takes letters, digits, round brackets, '_' and '-', not {name!r:.80}."
+        )
     origin = f"Model {eos.model.name!r}, exported by eoscore {eoscore.__version__}."
     note = f"{origin} Range: {eos.range}. {eos.provenance}"
     return {"NAME": name, "CAS": name, "REFPROP_NAME": "N/A", "ALIASES": [], "_note": note.strip()}
@@ -98,27 +102,31 @@ def _require_complete(eos: EOS) -> None:
     example = 'eoscore.fluid("CO2")'
     if _envelope(eos):
         raise UnavailableError(
-            f"CoolProp needs a blend's bubble and dew densities, which eoscore lacks. {_OTHERWISE}"
+            f"CoolProp needs a blend's bubble and dew densities, which eoscore lacks. {_otherwise()}"
         )
     if eos.molar_mass is None:
         raise UnavailableError(
-            f"CoolProp needs a molar mass: give the fit fluid= or molar_mass=. {_OTHERWISE}"
+            f"CoolProp needs a molar mass: give the fit {as_option('fluid')} or {as_option('molar_mass')}. "
+            f"{_otherwise()}"
         )
     if eos.ideal_gas is None:
+        attach = f"attach one with eos.replace(ideal_gas={example}.ideal_gas)"
         raise UnavailableError(
-            "CoolProp needs the ideal-gas heat capacity, which this equation lacks. Give the fit fluid= or "
-            f"ideal_gas=, or attach one with eos.replace(ideal_gas={example}.ideal_gas). {_OTHERWISE}"
+            "CoolProp needs the ideal-gas heat capacity, which this equation lacks. Give the fit "
+            f"{as_option('fluid')} or {as_option('ideal_gas')}, or "
+            f"{as_advice(attach, 'give --ideal-gas here')}. "
+            f"{_otherwise()}"
         )
     if eos.ideal_gas.table:
         raise UnavailableError(
             "CoolProp cannot hold a table of cp0 exactly. Attach an IdealGas.polynomial or "
-            f"IdealGas.planck_einstein. {_OTHERWISE}"
+            f"IdealGas.planck_einstein. {_otherwise()}"
         )
     try:
         eos.saturation(T=0.999 * eos.critical_point().T)
     except UnavailableError as error:
         raise UnavailableError(
-            f"CoolProp needs a critical point and a saturation curve. {error} {_OTHERWISE}"
+            f"CoolProp needs a critical point and a saturation curve. {error} {_otherwise()}"
         ) from None
 
 
@@ -152,7 +160,9 @@ def coolprop(
         equation = _equation(eos, critical.T, critical.rho)
         lowest = _equilibrium.lowest_temperature(eos, T_min and float(T_min))
         highest = {"T_max": T_max or eos.range.T[1], "P_max": P_max or _highest_pressure(eos)}
-        if missing := [f"{option}=" for option, limit in highest.items() if not 0 < limit < math.inf]:
+        if missing := [
+            f"{as_option(option)}" for option, limit in highest.items() if not 0 < limit < math.inf
+        ]:
             raise UnavailableError(
                 f"CoolProp needs limits that this equation does not state. Give {' and '.join(missing)}."
             )
@@ -195,8 +205,11 @@ def coolprop(
             else "CoolProp needs a saturation curve"
         )
         warnings.warn(
-            f"The file starts at {lowest:.6g} K, not at the equation's own {eos.range.T[0]:.6g} K, "
-            f"since {reason}.",
+            Caution(
+                "export_range",
+                f"The file starts at {lowest:.6g} K, not at the equation's own {eos.range.T[0]:.6g} K, "
+                f"since {reason}.",
+            ),
             eoscore.ExtrapolationWarning,
             stacklevel=3,
         )

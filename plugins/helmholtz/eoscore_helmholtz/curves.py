@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eoscore import EOS, UnavailableError
-from eoscore_helmholtz._quiet import quietly
+from eoscore import EOS, UnavailableError, quietly
 from eoscore_helmholtz._terms import Array
 
 __all__ = ["characteristic_curves"]

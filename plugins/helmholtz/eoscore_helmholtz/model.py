@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import attrs
 
-from eoscore import Model, Parameter, RequestError, UnavailableError
+from eoscore import Model, Parameter, RequestError, UnavailableError, as_option
 from eoscore_helmholtz import _terms
 
 if TYPE_CHECKING:
@@ -73,7 +73,9 @@ class Helmholtz(Model):
         from eoscore_helmholtz._guide import reducing_point
 
         if problem.units.rho != self.units.rho:
-            raise RequestError("The coefficients of a Helmholtz equation have no units. Leave out units=.")
+            raise RequestError(
+                f"The coefficients of a Helmholtz equation have no units. Leave out {as_option('units')}."
+            )
         T, rho = reducing_point(problem, self.T_reducing, self.rho_reducing)
         return attrs.evolve(self, T_reducing=T, rho_reducing=rho)
 

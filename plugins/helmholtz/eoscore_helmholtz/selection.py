@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import attrs
 import numpy as np
 
-from eoscore import EOS, Dataset, Fit, FitError, FitProblem, Fitter, RequestError
+from eoscore import EOS, Dataset, Fit, FitError, FitProblem, Fitter, RequestError, as_option
 from eoscore_helmholtz import _guide, _terms
 from eoscore_helmholtz._behavior import Behavior, behavior
 from eoscore_helmholtz._count import GOLDEN, cross_validated, most_terms, of_given_size
@@ -75,7 +75,8 @@ class Selection:
         for terms, rms, held_out, penalty, _ in self.candidates:
             error = "" if held_out is None else f"{held_out:.3g}"
             lines.append(
-                f"{terms:5}  {rms:12.3g}  {error:>13}  {penalty:7.2f}{'  chosen' * (terms == self.chosen)}"
+                f"{terms:5}  {rms:12.3g}  {error:>13}  "
+                f"{penalty:7.2f}{'  chosen' if terms == self.chosen else ''}"
             )
         return "\n".join(lines)
 
@@ -83,19 +84,22 @@ class Selection:
 def _count(_: Any, field: Any, value: Any) -> None:
     if value is not None and (isinstance(value, bool) or not isinstance(value, Integral) or value < 1):
         raise RequestError(
-            f"terms= takes the number of terms to select, not {value!r:.80}. To list them, give form=."
+            f"{as_option('terms')} takes the number of terms to select, not {value!r:.80}. To list them, "
+            f"give {as_option('form')}."
         )
 
 
 def _weight(_: Any, field: Any, value: Any) -> None:
     if not (_terms.is_number(value) and 0 <= value <= 100):
-        raise RequestError(f"plausibility= takes a number from 0 to 100, usually near 1, not {value!r:.80}.")
+        raise RequestError(
+            f"{as_option('plausibility')} takes a number from 0 to 100, usually near 1, not {value!r:.80}."
+        )
 
 
 def _bank(rows: Any) -> tuple[Term, ...]:
     bank = tuple(dict.fromkeys(_terms.checked(rows, "bank")))
     if not bank or any(term[0] == "nonanalytic" or term[2] < 1 or term[2] % 1 for term in bank):
-        raise RequestError("bank= needs analytic terms, each with a whole d of at least 1.")
+        raise RequestError(f"{as_option('bank')} needs analytic terms, each with a whole d of at least 1.")
     return bank
 
 
@@ -135,7 +139,8 @@ class TermSelection(Fitter):
         if problem.model.options["form"]:
             if self != TermSelection() and self.terms != len(problem.model.parameters):
                 raise RequestError(
-                    "This equation already has its terms. Leave out terms=, plausibility= and bank=."
+                    f"This equation already has its terms. Leave out {as_option('terms')}, "
+                    f"{as_option('plausibility')} and {as_option('bank')}."
                 )
             return problem.solve()
         with np.errstate(all="ignore"):
@@ -178,7 +183,8 @@ class _Selector:
         if not system.measured:
             raise FitError(
                 "A typical fluid with this reducing point has no value for any of the measurements, so no "
-                "terms can be selected. Give T_reducing= and rho_reducing= near the critical point."
+                f"terms can be selected. Give {as_option('T_reducing')} and {as_option('rho_reducing')} "
+                "near the critical point."
             )
         return Search(system.matrix, system.target, self.behavior), system
 

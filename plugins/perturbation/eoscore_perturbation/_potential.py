@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from eoscore import FitProblem, FitWarning
+from eoscore import Caution, FitProblem, FitWarning, as_option
 from eoscore.numerics import linear_least_squares
 from eoscore_perturbation._series import design, model_of, pressure_error_and_scale
 from eoscore_perturbation._start import sampled
@@ -52,9 +52,14 @@ def prepared(problem: FitProblem) -> Perturbation:
         return model
     held = " and ".join(f"{name} = {problem.start[name]:.5g}" for name in open_names)
     warnings.warn(
-        f"These data hardly tell the Lennard-Jones constants from the cutoff, so the fit holds {held}. "
-        "Add data of both gas and liquid, give fixed= or hold_potential=True, or insist with "
-        f"free={open_names}.",
+        Caution(
+            "loose_parameters",
+            "These data hardly tell the Lennard-Jones constants from the cutoff, so the fit holds "
+            f"{held}. Add "
+            f"data of both gas and liquid, give {as_option('fixed')} or "
+            f"{as_option('hold_potential', True)}, or "
+            f"insist with {as_option('free', open_names)}.",
+        ),
         FitWarning,
         stacklevel=5,
     )

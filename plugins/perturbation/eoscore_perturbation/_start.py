@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 import eoscore
-from eoscore import FitProblem
+from eoscore import FitProblem, as_option
 from eoscore.numerics import linear_least_squares
 from eoscore_perturbation._series import (
     HIGHEST,
@@ -56,7 +56,8 @@ def _scaled_from_methane(problem: FitProblem) -> tuple[float, float]:
     except eoscore.RequestError:
         if not len(problem.data):
             raise eoscore.FitError(
-                "With no P-V-T points, give fluid=, or start= for sigma and epsilon."
+                f"With no P-V-T points, give {as_option('fluid')}, or {as_option('start')} for sigma and "
+                "epsilon."
             ) from None
         T, rho = _redlich_kwong(problem.data, problem.R)
     return _SIGMA * (methane.rho_critical / rho) ** (1 / 3), _EPSILON * (T / methane.T_critical)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import attrs
 import numpy as np
 
-from eoscore import EOS, Dataset, RequestError
+from eoscore import EOS, Dataset, RequestError, as_option
 from eoscore.numerics import newton
 from eoscore_perturbation import _checks, _shell
 from eoscore_perturbation._theory import DENSEST_PACKING, Theory
@@ -151,7 +151,7 @@ def cutoffs(
     given = {name: value for name, value in changes.items() if value is not None}
     model = attrs.evolve(cast("Perturbation", eos.model), **given)
     if _checks.whole("equation", equation, 48, 49) == 49 and model.order != 2:
-        raise RequestError(f"Equation 49 is of order 2, not {model.order}. Give order=2.")
+        raise RequestError(f"Equation 49 is of order 2, not {model.order}. Give {as_option('order', 2)}.")
     low, high = _checks.cutoff_range(within)
     sigma, epsilon = eos.parameters["sigma"], eos.parameters["epsilon"]
     if not (sigma > 0 and epsilon > 0):

@@ -5,7 +5,17 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from eoscore import Covariance, Fit, FitError, FitProblem, Fitter, RankDeficiencyError, RequestError
+from eoscore import (
+    Caution,
+    Covariance,
+    Fit,
+    FitError,
+    FitProblem,
+    Fitter,
+    RankDeficiencyError,
+    RequestError,
+    as_option,
+)
 from eoscore_perturbation import _checks
 from eoscore_perturbation._orthonormal import Expansion, first_minimum, least
 from eoscore_perturbation._series import HIGHEST, LOWEST, chosen, cutoff_at, design, misfit, model_of
@@ -58,7 +68,7 @@ class Tables:
         columns = (self.orthonormal, self.sum_of_squares, self.variance, self.criterion)
         for count, (name, *values) in enumerate(zip(self.names, *columns, strict=True), 1):
             numbers = "".join(f"{value:16.6e}" for value in values)
-            lines.append(f"{count:5d}  {name:>4}{numbers}{'  kept' * (count == self.kept)}")
+            lines.append(f"{count:5d}  {name:>4}{numbers}{'  kept' if count == self.kept else ''}")
         return "\n".join(lines)
 
 
@@ -123,8 +133,12 @@ class Provine(Fitter):
         distance = misfit(problem.eos(dict.fromkeys(names, 0.0) | result), data)
         if distance > _POOR * misfit(smooth, data) + 1e-3:
             warnings.append(
-                f"With weighting={self.weighting!r}, the points lie much further from the equation than they "
-                'need to. Try weighting="relative", or fitter="default".'
+                Caution(
+                    "poor_weighting",
+                    f"With {as_option('weighting', self.weighting)}, the points lie much further from the "
+                    f"equation than they need to. Try {as_option('weighting', 'relative')}, or "
+                    f"{as_option('fitter', 'default')}.",
+                )
             )
         tables = Tables(
             found,
@@ -160,13 +174,15 @@ class Provine(Fitter):
         lacking = f"{_checks.points(data, count == 0)} have no cutoff {where}"
         if np.mean(count == 0) > 0.5:
             raise FitError(
-                f'{lacking}. Try another order=, within= or fixed={{"sigma": ..., "epsilon": ...}}, or '
-                'fitter="default", which needs no cutoffs.'
+                f"{lacking}. Try another {as_option('order')}, {as_option('within')} or "
+                f"{as_option('fixed', {'sigma': ..., 'epsilon': ...})}, or "
+                f"{as_option('fitter', 'default')}, which needs no cutoffs."
             )
         if self.root == "only" and (count > 1).any():
             raise FitError(
-                f"{_checks.points(data, count > 1)} have several cutoffs {where}. Give another root=, "
-                "or narrow within=. eoscore_perturbation.cutoff.cutoffs lists them."
+                f"{_checks.points(data, count > 1)} have several cutoffs {where}. Give another "
+                f"{as_option('root')}, or narrow {as_option('within')}. eoscore_perturbation.cutoff.cutoffs "
+                "lists them."
             )
         return [] if count.all() else [f"{lacking}. They had no weight in the fit."]
 
@@ -174,7 +190,8 @@ class Provine(Fitter):
 def _held(problem: FitProblem) -> dict[str, float]:
     if freed := [name for name in ("sigma", "epsilon") if name in problem.options.free]:
         raise RequestError(
-            f'Provine\'s method cannot fit {" or ".join(freed)}. fitter="default" fits every parameter.'
+            f"Provine's method cannot fit {' or '.join(freed)}. {as_option('fitter', 'default')} fits every "
+            "parameter."
         )
     return {name: problem.start[name] for name in ("sigma", "epsilon") if name in problem.free} | {
         **problem.fixed
@@ -193,6 +210,6 @@ def _require_rank(problem: FitProblem, used: Mask, names: list[str], rank: int) 
     else:
         cause = f"at these {len(data)} points, its term is a combination of the earlier ones"
     raise RankDeficiencyError(
-        f"The data do not determine {names[rank]} of the cutoff: {cause}. "
-        "Add data, or shorten the series with degrees=(density, T) or terms=."
+        f"The data do not determine {names[rank]} of the cutoff: {cause}. Add data, or shorten the series "
+        f"with degrees=(density, T) or {as_option('terms')}."
     )

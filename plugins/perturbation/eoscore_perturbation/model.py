@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from eoscore import Model, Parameter, RequestError, Units
+from eoscore import Model, Parameter, RequestError, Units, as_option
 from eoscore_perturbation import _checks
 from eoscore_perturbation._theory import DENSEST_PACKING, HARD_SPHERES, Theory, horner
 
@@ -77,7 +77,9 @@ class Perturbation(Model):
     def __attrs_post_init__(self) -> None:
         _checks.one_of("hard_sphere", self.hard_sphere, HARD_SPHERES)
         if not isinstance(self.hold_potential, bool):
-            raise RequestError(f"hold_potential= takes True or False, not {self.hold_potential!r}.")
+            raise RequestError(
+                f"{as_option('hold_potential')} takes True or False, not {self.hold_potential!r}."
+            )
         m, n = (
             _checks.whole("degrees", degree, 0, _HIGHEST_DEGREE)
             for degree in _checks.pair("degrees", self.degrees, "(3, 3)")

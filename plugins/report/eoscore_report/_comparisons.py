@@ -38,8 +38,8 @@ def document(
         ]
     count = len(data) + sum(map(len, data.measurements))
     return Document(
-        f"Comparison of {len(comparison.rows)} model{'s' * (len(comparison.rows) > 1)}"
-        + f" for {data.fluid}" * bool(data.fluid),
+        f"Comparison of {len(comparison.rows)} model{'s' if len(comparison.rows) > 1 else ''}"
+        + (f" for {data.fluid}" if data.fluid else ""),
         f"{count:,} points, cross-validated in {comparison.folds} folds by {comparison.by} with seed "
         f"{comparison.seed}; objective {comparison.objective}",
         sections,

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from eoscore import EoscoreError, ExtrapolationWarning, NoSolutionWarning
+from eoscore import EoscoreError
 
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
@@ -70,12 +66,3 @@ def shown(value: float | None, form: str) -> str:
 
 def reason(error: Exception) -> str:
     return str(error) if isinstance(error, EoscoreError) else f"{type(error).__name__}: {error}"
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Plots go beyond the data on purpose, and their captions count the points that have no value."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", ExtrapolationWarning)
-        warnings.simplefilter("ignore", NoSolutionWarning)
-        yield

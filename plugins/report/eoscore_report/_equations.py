@@ -23,11 +23,11 @@ def document(subject: Subject, name: str, warnings: Sequence[str]) -> Document:
     fluid = eos.fluid or data.fluid
     count = len(data) + sum(map(len, data.measurements))
     if subject.fit:
-        title = f"Fit of {eos.model.name}" + f" to {fluid}" * bool(fluid)
+        title = f"Fit of {eos.model.name}" + (f" to {fluid}" if fluid else "")
         subtitle = f"{count:,} points, {len(subject.fit.problem.free)} free parameters"
     else:
         title = f"{name or eos.model.name + f' for {fluid}' * bool(fluid)} against measurements"
-        subtitle = f"{count:,} points" + f" of {data.fluid}" * bool(data.fluid)
+        subtitle = f"{count:,} points" + (f" of {data.fluid}" if data.fluid else "")
     return Document(title, subtitle, [*warning_section(warnings), *sections(subject)])
 
 
@@ -72,14 +72,14 @@ def _summary(subject: Subject) -> Iterator[Block]:
             f"{shown(subject.deviations[kind].aad, '.3g')} % in {KINDS[kind][0]}" for kind in ("rho", "P")
         ]
         facts["Mean deviation"] = ", ".join(means)
-    facts["Range"] = str(eos.range) + f"; {eos.branch} only" * (eos.branch != "stable")
+    facts["Range"] = str(eos.range) + (f"; {eos.branch} only" if eos.branch != "stable" else "")
     if not fit and (outside := eos.range.outside(subject.data.T, subject.data.P, subject.data.rho).sum()):
         facts["Range"] += f". Outside it lie {outside:,} of the points."
     try:
         point = eos.critical_point()
         inside = eos.range.T[0] <= point.T <= eos.range.T[1] and point.rho <= eos.range.rho[1]
         found = f"{point.T:.6g} K, {point.P / 1e6:.5g} MPa, {point.rho / 1e3:.5g} mol/L"
-        facts["Critical point"] = found + " (outside the range)" * (not inside)
+        facts["Critical point"] = found + (" (outside the range)" if not inside else "")
     except EoscoreError as error:
         facts["Critical point"] = str(error)
     mass = f"; molar mass {eos.molar_mass * 1e3:.7g} g/mol" if eos.molar_mass else ""

@@ -13,9 +13,9 @@ import matplotlib
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from eoscore import EoscoreWarning, UnavailableError
+from eoscore import Caution, EoscoreWarning, UnavailableError, quietly
 from eoscore_report import _style as style
-from eoscore_report._document import Document, Plot, printable, quietly, reason
+from eoscore_report._document import Document, Plot, printable, reason
 
 _DPI = 110
 _MAX_IN_AN_IMAGE = 12
@@ -49,7 +49,9 @@ def _reported(what: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        warnings.warn(f"{what} is left out: {reason(error)}", EoscoreWarning, stacklevel=5)
+        warnings.warn(
+            Caution("plot_left_out", f"{what} is left out: {reason(error)}"), EoscoreWarning, stacklevel=5
+        )
 
 
 def encoded(figure: Figure, format: str) -> bytes:
@@ -57,10 +59,9 @@ def encoded(figure: Figure, format: str) -> bytes:
     metadata = {"Date": None} if format == "svg" else {}
     # matplotlib has these only as global settings. They keep text as text, and a file the same each time.
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "eoscore", "svg.image_inline": True}
-    with _saving, matplotlib.rc_context(settings), warnings.catch_warnings():
-        if format == "svg":
-            # The viewer draws the text, with its own fonts.
-            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+    # The viewer of an SVG draws the text with its own fonts, so glyphs that matplotlib lacks do not matter.
+    unwanted = [UserWarning] if format == "svg" else []
+    with _saving, matplotlib.rc_context(settings), quietly(*unwanted):
         figure.savefig(content, format=format, dpi=150 if format == "svg" else _DPI, metadata=metadata)
     return content.getvalue()
 
@@ -75,7 +76,10 @@ def image(document: Document, format: str) -> bytes:
     """The main plots, one below another."""
     plots = [plot for plot, _ in _some(list(figures(document, only_main=True)))]
     if len(plots) > _MAX_IN_AN_IMAGE:
-        message = f"The image holds {_MAX_IN_AN_IMAGE} of {len(plots)} figures. A .pdf or .html holds all."
+        message = Caution(
+            "plot_left_out",
+            f"The image holds {_MAX_IN_AN_IMAGE} of {len(plots)} figures. A .pdf or .html holds all.",
+        )
         warnings.warn(message, EoscoreWarning, stacklevel=3)
     heights = [plot.size[1] for plot in plots[:_MAX_IN_AN_IMAGE]]
     whole = style.sheet((style.WIDTH, sum(heights) + 0.35))

@@ -8,19 +8,9 @@ from collections.abc import Iterator, Sequence
 from itertools import compress
 
 import eoscore
+from eoscore import quietly
 from eoscore_report import _images
-from eoscore_report._document import (
-    Block,
-    Document,
-    Items,
-    Plot,
-    Section,
-    Table,
-    Verbatim,
-    printable,
-    quietly,
-    reason,
-)
+from eoscore_report._document import Block, Document, Items, Plot, Section, Table, Verbatim, printable, reason
 
 _MAX_ROWS, _MAX_TEXT, _MAX_VERBATIM = 300, 2_000, 100_000
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -58,7 +48,7 @@ position:sticky;top:0;background:#fff}
 
 
 def _text(text: str) -> str:
-    return html.escape(printable(text[:_MAX_TEXT]) + "…" * (len(text) > _MAX_TEXT))
+    return html.escape(printable(text[:_MAX_TEXT]) + ("…" if len(text) > _MAX_TEXT else ""))
 
 
 def _table(table: Table) -> str:
@@ -73,8 +63,10 @@ def _table(table: Table) -> str:
 
     head = f"<thead>{line(table.header, 'th', 'th')}</thead>" if table.header else ""
     body = "\n".join(line(row, "td" if table.header else "th", "td") for row in table.rows[:_MAX_ROWS])
-    cut = f"Only the first {_MAX_ROWS} of {len(table.rows):,} rows are shown. " * (
-        len(table.rows) > _MAX_ROWS
+    cut = (
+        f"Only the first {_MAX_ROWS} of {len(table.rows):,} rows are shown. "
+        if len(table.rows) > _MAX_ROWS
+        else ""
     )
     caption = f"<h3>{_text(table.caption)}</h3>" if table.caption else ""
     note = f'<p class="note">{cut}{_text(table.note)}</p>' if cut or table.note else ""
@@ -106,10 +98,10 @@ def _block(block: Block) -> str:
         except Exception as error:
             return _absent(f"The plot of {block.name.replace('_', ' ')}", error)
     if isinstance(block, Verbatim):
-        text = block.text[:_MAX_VERBATIM] + "\n…" * (len(block.text) > _MAX_VERBATIM)
+        text = block.text[:_MAX_VERBATIM] + ("\n…" if len(block.text) > _MAX_VERBATIM else "")
         return "<pre>" + "\n".join(map(_text, text.splitlines())) + "</pre>"
     if isinstance(block, Items):
-        texts = [*block.texts[:_MAX_ROWS], *["…"] * (len(block.texts) > _MAX_ROWS)]
+        texts = [*block.texts[:_MAX_ROWS], *(["…"] if len(block.texts) > _MAX_ROWS else [])]
         return '<ul class="alarm">' + "".join(f"<li>{_text(text)}</li>" for text in texts) + "</ul>"
     return f"<p>{_text(block)}</p>"
 

@@ -165,8 +165,7 @@ def characteristic(subject: Subject, trace: Callable[[EOS], Any], figure: Figure
     return (
         "These run far beyond the data, and show how the equation extrapolates: each should be one smooth "
         "arch that comes down to zero pressure."
-        + f" The equation lacks: {', '.join(lacking)}."
-        * bool(lacking)
+        + (f" The equation lacks: {', '.join(lacking)}." if lacking else "")
     )
 
 

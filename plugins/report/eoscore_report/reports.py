@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 import eoscore
-from eoscore import EOS, Dataset, Fit, Reduction, RequestError
+from eoscore import EOS, Dataset, Fit, Reduction, RequestError, as_option
 from eoscore.tables import write_file
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ class Report:
             name, result = name or os.path.basename(result), eoscore.load(result)
         if isinstance(result, EOS):
             if data is None:
-                raise RequestError("A report on an equation needs data= to set it against.")
+                raise RequestError(f"A report on an equation needs {as_option('data')} to set it against.")
             data = eoscore.deviations(result, data).data
             if not len(data) and not any(map(len, data.measurements)):
                 raise RequestError("The data hold no points to set the equation against.")

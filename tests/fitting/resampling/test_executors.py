@@ -134,7 +134,7 @@ def test_only_the_collecting_thread_is_silenced():
     inside, leave, messages = threading.Event(), threading.Event(), []
 
     def collect():
-        with quiet.collected() as found:
+        with quiet.quietly() as found:
             inside.set()
             leave.wait(30)
             warnings.warn("theirs", eoscore.FitWarning, stacklevel=1)
@@ -142,7 +142,7 @@ def test_only_the_collecting_thread_is_silenced():
 
     before, thread = warning_state(), threading.Thread(target=collect)
     # The two overlap without nesting, which is what catch_warnings cannot bear.
-    with quiet.collected() as ours:
+    with quiet.quietly() as ours:
         thread.start()
         inside.wait(30)
     try:
