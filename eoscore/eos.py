@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import attrs
 from numpy.typing import ArrayLike
 
-from eoscore._support.types import Array, FrozenMap, Values
+from eoscore._support.types import Array, FrozenMap, Phase, Scalar, Values
 from eoscore.errors import RequestError, suggest
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT, Covariance, Range, Units, check_gas_constant
 from eoscore.kernel.interfaces.model import Model
@@ -21,6 +21,9 @@ from eoscore.thermo.pure import density, pressure, saturation
 
 if TYPE_CHECKING:
     from eoscore.substances.ideal_gas import IdealGas
+    from eoscore.thermo.pure.critical import CriticalPoint
+    from eoscore.thermo.pure.saturation import Saturation, Spinodal
+    from eoscore.thermo.states.flash import Inputs
     from eoscore.thermo.states.state import State
 
 _NUMBER = (float, int)
@@ -71,7 +74,7 @@ class EOS:
     molar_mass: float | None = attrs.field(default=None, kw_only=True)
     ideal_gas: IdealGas | None = attrs.field(default=None, kw_only=True, hash=False)
     range: Range = attrs.field(default=Range(), kw_only=True)
-    branch: str = attrs.field(default="stable", kw_only=True)
+    branch: Phase = attrs.field(default="stable", kw_only=True)
     covariance: Covariance | None = attrs.field(default=None, kw_only=True, hash=False)
     fluid: str = attrs.field(default="", kw_only=True)
     citation: str = attrs.field(default="", kw_only=True)
@@ -144,6 +147,10 @@ class EOS:
         """A copy with some parameters changed, and without the covariance, which no longer applies."""
         return attrs.evolve(self, parameters={**self.parameters, **values}, covariance=None)
 
+    @overload
+    def pressure(self, T: Scalar, rho: Scalar) -> float: ...
+    @overload
+    def pressure(self, T: ArrayLike, rho: ArrayLike) -> Array: ...
     def pressure(self, T: ArrayLike, rho: ArrayLike) -> Values:
         """The formula's pressure, Pa.
 
@@ -156,7 +163,11 @@ class EOS:
                 return P
         return pressure.pressure(self._equation, T, rho)
 
-    def density(self, T: ArrayLike, P: ArrayLike, phase: str = "stable") -> Values:
+    @overload
+    def density(self, T: Scalar, P: Scalar, phase: Phase = "stable") -> float: ...
+    @overload
+    def density(self, T: ArrayLike, P: ArrayLike, phase: Phase = "stable") -> Array: ...
+    def density(self, T: ArrayLike, P: ArrayLike, phase: Phase = "stable") -> Values:
         """Density, mol/m3, of the stable phase, or of the (maybe metastable) "vapor" or "liquid"."""
         if isinstance(T, _NUMBER) and isinstance(P, _NUMBER) and phase == "stable":
             rho = self._equation.scalar_density(T, P)
@@ -164,6 +175,10 @@ class EOS:
                 return rho
         return density.density(self._equation, T, P, phase)
 
+    @overload
+    def state(self, *, phase: Phase = "stable", **inputs: Unpack[Inputs[Scalar]]) -> State[float]: ...
+    @overload
+    def state(self, *, phase: Phase = "stable", **inputs: Unpack[Inputs[ArrayLike]]) -> State[Array]: ...
     def state(
         self,
         *,
@@ -172,29 +187,45 @@ class EOS:
         rho: ArrayLike | None = None,
         h: ArrayLike | None = None,
         s: ArrayLike | None = None,
-        phase: str = "stable",
-    ) -> State:
+        phase: Phase = "stable",
+    ) -> State[Any]:
         """All properties from (T, P), (T, rho), (P, h) or (P, s)."""
         from eoscore.thermo.states.flash import flash
 
         return flash(self, T=T, P=P, rho=rho, h=h, s=s, phase=phase)
 
-    def saturation(self, *, T: ArrayLike | None = None, P: ArrayLike | None = None) -> saturation.Saturation:
+    @overload
+    def saturation(self, *, T: Scalar | None = None, P: Scalar | None = None) -> Saturation[float]: ...
+    @overload
+    def saturation(self, *, T: ArrayLike | None = None, P: ArrayLike | None = None) -> Saturation[Array]: ...
+    def saturation(self, *, T: ArrayLike | None = None, P: ArrayLike | None = None) -> Saturation[Any]:
         """The coexisting liquid and vapour at a temperature or a pressure."""
         return saturation.saturation(self._equation, T, P)
 
-    def spinodal(self, T: ArrayLike) -> saturation.Spinodal:
+    @overload
+    def spinodal(self, T: Scalar) -> Spinodal[float]: ...
+    @overload
+    def spinodal(self, T: ArrayLike) -> Spinodal[Array]: ...
+    def spinodal(self, T: ArrayLike) -> Spinodal[Any]:
         """The limits of the metastable liquid and vapour, where dP/drho reaches zero."""
         return saturation.spinodal(self._equation, T)
 
-    def critical_point(self) -> saturation.CriticalPoint:
+    def critical_point(self) -> CriticalPoint:
         """The equation's own vapour-liquid critical point."""
         return saturation.critical_point(self._equation)
 
+    @overload
+    def virial(self, T: Scalar, n: int = 2) -> float: ...
+    @overload
+    def virial(self, T: ArrayLike, n: int = 2) -> Array: ...
     def virial(self, T: ArrayLike, n: int = 2) -> Values:
         """The n-th virial coefficient, (m3/mol)^(n-1), as the exact limit at zero density."""
         return pressure.virial(self._equation, T, n)
 
+    @overload
+    def uncertainty(self, name: str, *, phase: Phase = ..., **state: Scalar | None) -> float: ...
+    @overload
+    def uncertainty(self, name: str, *, phase: Phase = ..., **state: ArrayLike | None) -> Array: ...
     def uncertainty(self, name: str, **state: Any) -> Values:
         """The standard uncertainty of a property that follows from the covariance of the parameters.
 
@@ -244,4 +275,5 @@ class EOS:
 
 
 def _rebuild(fields: dict[str, Any]) -> EOS:
-    return EOS(**fields | {"molar_mass": saved_molar_mass(fields["molar_mass"])})
+    fields["molar_mass"] = saved_molar_mass(fields["molar_mass"])
+    return EOS(**fields)

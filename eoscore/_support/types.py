@@ -1,15 +1,23 @@
 """Type aliases, and the read-only mapping that frozen classes hold."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-# A float for scalar arguments, otherwise an array; Any spares callers a cast either way.
+#: An argument for which a float comes back. Any other gives an array.
+Scalar: TypeAlias = float | np.floating[Any] | np.integer[Any]
+#: A float or an array, inside the package. Public signatures say which, through overloads.
 Values = Any
+#: What a result holds: floats for scalar arguments, otherwise arrays.
+Value = TypeVar("Value", float, Array)
+
+Phase = Literal["stable", "liquid", "vapor"]
+ObjectiveName = Literal["default", "pressure", "density", "Z"]
+Loss = Literal["squares", "huber", "cauchy"]
 
 V = TypeVar("V")
 

@@ -13,6 +13,8 @@ from typing import Any
 #: The flags of the subcommand that is running; None in a Python program.
 command_flags: ContextVar[Collection[str] | None] = ContextVar("command_flags", default=None)
 _NO_VALUE: Any = object()
+# These take one of our own names, which is quoted as in the manual. Users' text is quoted by `repr`.
+_CHOICES = ("fitter", "format", "loss", "objective", "weighting")
 
 
 @contextmanager
@@ -36,7 +38,9 @@ def as_option(name: str, value: Any = _NO_VALUE) -> str:
     flags = command_flags.get()
     # A name with an underscore may be a flag of another subcommand, as in "fit it with ...".
     if flags is None or not (flag_of(name) in flags or "_" in name):
-        return f"{name}={'' if value is _NO_VALUE else _in_python(value)}"
+        if value is _NO_VALUE:
+            return f"{name}="
+        return f'{name}="{value}"' if name in _CHOICES else f"{name}={_in_python(value)}"
     if value is _NO_VALUE:
         return flag_of(name)
     import shlex
@@ -54,6 +58,8 @@ def _in_python(value: Any) -> str:
         return "{" + ", ".join(f"{key!r}: {_in_python(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(_in_python, value)) + "]"
+    if hasattr(value, "item"):  # a NumPy scalar
+        value = value.item()
     return "..." if value is Ellipsis else repr(value)
 
 

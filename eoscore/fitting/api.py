@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from eoscore._support.options import configured, hashable, is_a, options_of
+from eoscore._support.types import Loss, ObjectiveName
 from eoscore._support.wording import as_advice, as_option
 from eoscore.data.dataset import MOLAR_MASS_TOLERANCE, Dataset, Measurements
 from eoscore.eos import EOS
@@ -33,6 +34,8 @@ def fit(
     data: Dataset | Measurements | str | os.PathLike[str],
     *,
     fitter: str | Fitter | type[Fitter] | None = None,
+    objective: ObjectiveName | None = None,
+    loss: Loss | None = None,
     **options: Any,
 ) -> Fit:
     """Fit an equation of state to measurements.
@@ -78,7 +81,7 @@ def fit(
     RankDeficiencyError, FitError
         Where the data do not determine the parameters, or the fit does not converge.
     """
-    result = pose(model, data, fitter, options)._run()
+    result = pose(model, data, fitter, options | {"objective": objective, "loss": loss})._run()
     for message in result.warnings:
         warn(message, FitWarning)
     return result
@@ -167,7 +170,8 @@ def _substance(given: Mapping[str, Any], data: Dataset, first: EOS | None) -> di
 def _starting_from(first: EOS, chosen: Options, given: Mapping[str, Any], model: Model) -> Options:
     if chosen.units not in (None, first.units):
         raise RequestError(
-            f"The equation to start from is in {first.units}, so {as_option('units')} cannot change them."
+            f"The equation to start from is in {first.units}, so {as_advice('units=', '--parameter-units')} "
+            "cannot change them."
         )
     known = {parameter.name for parameter in model.parameters}
     start = {name: value for name, value in first.parameters.items() if name in known} | dict(chosen.start)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import attrs
 import numpy as np
 
-from eoscore._support.types import FrozenMap
-from eoscore._support.wording import as_option
+from eoscore._support.types import FrozenMap, Loss, ObjectiveName
+from eoscore._support.wording import as_advice, as_option
 from eoscore.errors import RequestError, suggest
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT, Units, check_gas_constant
 from eoscore.kernel.interfaces.model import Model
@@ -18,8 +18,8 @@ from eoscore.kernel.interfaces.model import Model
 if TYPE_CHECKING:
     from eoscore.substances.ideal_gas import IdealGas
 
-OBJECTIVES = ("default", "pressure", "density", "Z")
-LOSSES = ("squares", "huber", "cauchy")
+OBJECTIVES = get_args(ObjectiveName)
+LOSSES = get_args(Loss)
 #: What a fitter may say that it honors.
 FEATURES = (
     "objective",
@@ -138,7 +138,8 @@ def _units(given: Any) -> Units | None:
     if isinstance(given, list | tuple) and len(given) == 2:
         return Units(*given)
     raise RequestError(
-        f'{as_option("units")} gives the units of the parameters, such as ("atm", "mol/L"), not {given!r}.'
+        f'{as_advice("units=", "--parameter-units")} gives the units of the parameters, such as ("atm", '
+        f'"mol/L"), not {given!r}.'
     )
 
 
@@ -159,14 +160,14 @@ def _one_of(*choices: Any) -> Callable[[Any, Any, Any], None]:
 class Options:
     """What the user asked for; `eoscore.fit` describes each field."""
 
-    objective: str = attrs.field(default="default", validator=_one_of(*OBJECTIVES))
+    objective: ObjectiveName = attrs.field(default="default", validator=_one_of(*OBJECTIVES))
     fixed: Mapping[str, float | None] = attrs.field(default=None, converter=_fixed)
     free: tuple[str, ...] = attrs.field(default=None, converter=_names)
     start: Mapping[str, tuple[float, ...]] = attrs.field(default=None, converter=starts)
     bounds: Mapping[str, tuple[float, float]] = attrs.field(default=None, converter=_bounds)
     weights: Mapping[str, float] = attrs.field(default=None, converter=_weights)
     absolute: bool | None = attrs.field(default=None, validator=_one_of(None, True, False))
-    loss: str = attrs.field(default="squares", validator=_one_of(*LOSSES))
+    loss: Loss = attrs.field(default="squares", validator=_one_of(*LOSSES))
     offsets: float | Mapping[str, float] | None = attrs.field(default=None, converter=_offsets)
     offset_in: str = attrs.field(default="rho", validator=_one_of("rho", "P", "T"))
     offset_by: str | None = attrs.field(default=None, validator=_one_of(None, "source", "run"))

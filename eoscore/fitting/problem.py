@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import attrs
 
-from eoscore._support.types import FrozenMap
+from eoscore._support.types import FrozenMap, ObjectiveName
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
 from eoscore.errors import DataError, FitError
@@ -61,7 +61,7 @@ class FitProblem:
         return {name: values[0] for name, values in self.tries.items()}
 
     @property
-    def objective(self) -> str:
+    def objective(self) -> ObjectiveName:
         """One of "default", "pressure", "density" and "Z"."""
         return self.options.objective
 

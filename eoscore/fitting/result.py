@@ -6,11 +6,12 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import attrs
+from numpy.typing import ArrayLike
 
-from eoscore._support.types import Array, Values
+from eoscore._support.types import Array, Phase, Scalar, Values
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
 from eoscore.fitting.diagnostics import outliers as screening
@@ -102,6 +103,7 @@ class Fit:
         """Akaike's criterion with the correction for small samples; lower is better.
 
         It compares fits to the same data with the same objective. It is infinite with too few points.
+        The correction is that of Hurvich and Tsai, Biometrika 76 (1989) 297.
         """
         count = len(self.residuals)
         unknowns = count - self.dof + (not self.absolute)
@@ -126,6 +128,10 @@ class Fit:
         """The points too far off to be noise, worst first, each with its ``.row``. None was dropped."""
         return screening.find(self)
 
+    @overload
+    def uncertainty(self, name: str, *, phase: Phase = ..., **state: Scalar | None) -> float: ...
+    @overload
+    def uncertainty(self, name: str, *, phase: Phase = ..., **state: ArrayLike | None) -> Array: ...
     def uncertainty(self, name: str, **state: Any) -> Values:
         """The standard uncertainty of a property, as in `EOS.uncertainty`. It excludes error in the form."""
         return self.eos.uncertainty(name, **state)

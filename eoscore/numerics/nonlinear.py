@@ -1,6 +1,9 @@
 """Nonlinear least squares: Levenberg-Marquardt in a trust region, with bounds and variable projection.
 
 The iteration sees only the triangle R of [J | r], so its own cost does not depend on the number of rows.
+
+The trust region follows Moré, Lecture Notes in Mathematics 630 (1978) 105, and variable projection Golub and
+Pereyra, SIAM J. Numer. Anal. 10 (1973) 413.
 """
 
 import math

@@ -113,7 +113,8 @@ class Reading:
     def __init__(self, source: Any, given: Mapping[str, Any]) -> None:
         given = {key: value for key, value in given.items() if value is not None}
         if isinstance(fluid := given.get("fluid"), Fluid):
-            given = {"molar_mass": fluid.molar_mass} | given | {"fluid": fluid.name}
+            given["fluid"] = fluid.name
+            given.setdefault("molar_mass", fluid.molar_mass)
         self.options = Options(**{key: value for key, value in given.items() if key in NAMES})
         self.warnings: list[str] = []
         self.omitted: dict[str, list[Omission]] = {}

@@ -186,9 +186,9 @@ def by_composition(tables: Sequence[Table], wanted: Any, name: str) -> list[Tabl
     counts = compositions(tables)
     if wanted is None:
         if len(counts) > 1:
-            example = next((label for (_, label), _ in counts.most_common() if label), "")
+            example: Any = next((label for (_, label), _ in counts.most_common() if label), "")
             if (fractions := _fractions(example)) is not None:
-                example = list(fractions) if len(fractions) > 1 else fractions[0]
+                example = fractions if len(fractions) > 1 else fractions[0]
             raise DataError(
                 f"{name} holds {len(counts)} compositions: {_described(counts)}. Choose one, as in "
                 f"{as_option('composition', example)}. If that column is no composition, give "

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import attrs
 import numpy as np
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from eoscore._support.batches import flatten, shaped
 from eoscore._support.tally import Tally
-from eoscore._support.types import Array, Mask, Values
+from eoscore._support.types import Array, Mask, Scalar, Values
 from eoscore.errors import RequestError, suggest
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT, Range
 from eoscore.substances.heat_capacity import Caloric, Table, level_terms, power_terms
@@ -198,14 +198,26 @@ class IdealGas:
         """A copy in which the ideal gas has h, J/mol, and s, J/(mol K), at T, K, and P, Pa."""
         return attrs.evolve(self, reference=(T, P, h, s))
 
+    @overload
+    def cp0(self, T: Scalar) -> float: ...
+    @overload
+    def cp0(self, T: ArrayLike) -> Array: ...
     def cp0(self, T: ArrayLike) -> Values:
         """The isobaric heat capacity, J/(mol K)."""
         return self._checked("cp", T=T)
 
+    @overload
+    def h0(self, T: Scalar) -> float: ...
+    @overload
+    def h0(self, T: ArrayLike) -> Array: ...
     def h0(self, T: ArrayLike) -> Values:
         """The enthalpy, J/mol."""
         return self._checked("h", T=T)
 
+    @overload
+    def s0(self, T: Scalar, P: Scalar) -> float: ...
+    @overload
+    def s0(self, T: ArrayLike, P: ArrayLike) -> Array: ...
     def s0(self, T: ArrayLike, P: ArrayLike) -> Values:
         """The entropy, J/(mol K)."""
         return self._checked("s", T=T, P=P)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import eoscore
-from eoscore import DataReducer, Reduction
+from eoscore import DataReducer, Reduction, reducing
 
 LABEL = "<b>A & B</b>\n\x1b[31m"
 
@@ -47,6 +47,7 @@ def registered(monkeypatch):
 
     monkeypatch.setenv(registry.DISABLE_VARIABLE, "1")
     monkeypatch.setattr(registry, "registry", registry.Registry())
+    monkeypatch.setattr(reducing, "registry", registry.registry)
     eoscore.register(Weighing)
 
 

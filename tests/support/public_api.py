@@ -4,6 +4,7 @@ import inspect
 import pkgutil
 from importlib import import_module, util
 from pathlib import Path
+from typing import Generic
 
 import attrs
 
@@ -55,7 +56,11 @@ def _describe(path, item, *, is_built_by_users=True):
         if inspect.isroutine(item):
             yield from _arguments(path, item)
         return
-    bases = [base for base in item.__mro__[1:] if base is not object and not base.__name__.startswith("_")]
+    bases = [
+        base
+        for base in item.__mro__[1:]
+        if base not in (object, Generic) and not base.__name__.startswith("_")
+    ]
     yield path + (f" < {', '.join(base.__name__ for base in bases)}" if bases else "")
     if issubclass(item, BaseException):
         return

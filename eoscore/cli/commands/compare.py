@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
         for name in names
     }
     shared = fitting.options(arguments, data)
-    with fitting.own_words(), resampling.options(arguments, console, "Comparing") as options:
+    with resampling.options(arguments, console, "Comparing") as options:
         comparison = eoscore.compare(data, models, folds=arguments.folds, **options, **shared)
     best = comparison.rows[0].fit
     if output and best:

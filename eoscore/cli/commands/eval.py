@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eoscore._support.types import Array
+from eoscore._support.types import Phase
 from eoscore.cli import results
 from eoscore.cli.console import Console
 from eoscore.cli.flags import reading, substance, values
@@ -35,9 +35,9 @@ _TAKES: dict[str, tuple[tuple[str, ...], ...]] = {
 _USUAL = ("T", "P", "rho", "rho_mass", "Z", "phase", "quality", "h", "s", "cv", "cp", "w")
 _FILE_OPTIONS = ("columns", "units", "constants", "set", "sheet", "fill", "ambient", "skip")
 _FORMAT_OPTIONS = ("encoding", "separator", "decimal", "reader")
-_SIDES = ("liquid", "vapor")
+_SIDES: tuple[Phase, ...] = ("liquid", "vapor")
 
-Inputs = dict[str, Array]
+Inputs = dict[str, Any]
 
 
 def add_arguments(parser: Parser) -> None:
@@ -250,7 +250,8 @@ class _Query:
         return names
 
     def state(self) -> list[Column]:
-        phase, names = self.arguments.phase or "stable", self._properties()
+        phase: Phase = self.arguments.phase or "stable"
+        names = self._properties()
         state = self.eos.state(**self.inputs, phase=phase)
         self._require_answer(np.where(state.phase == "", np.nan, 0.0))
         if not names:
@@ -267,7 +268,7 @@ class _Query:
 
     def saturation(self) -> list[Column]:
         names = [name for name in self._properties() if name not in ("T", "P", "rho", "phase", "quality")]
-        found = self.eos.saturation(**self.inputs)
+        found: Any = self.eos.saturation(**self.inputs)
         self._require_answer(found.rho_vapor)
         densities = {side: getattr(found, f"rho_{side}") for side in _SIDES}
         columns = [self._column(name, name, getattr(found, name), f"{name}_sat") for name in "TP"]

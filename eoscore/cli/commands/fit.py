@@ -65,8 +65,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
     data = reading.dataset(arguments)
     options = fitting.options(arguments, data) | own
     console.progress("Fitting")
-    with fitting.own_words():
-        fit = eoscore.fit(arguments.loaded, data, fitter=arguments.fitter, **options)
+    fit = eoscore.fit(arguments.loaded, data, fitter=arguments.fitter, **options)
     text, summary = str(fit), fit.summary()
     if arguments.bootstrap:
         with resampling.options(arguments, console, "Bootstrap") as how:

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from eoscore._support.wording import flag_of
@@ -13,7 +11,7 @@ from eoscore.cli.flags import reading, substance, values
 from eoscore.cli.outputs import suffix_of
 from eoscore.cli.parser import Parser, UsageError, checked
 from eoscore.data import units
-from eoscore.errors import EoscoreError, RequestError
+from eoscore.errors import RequestError
 from eoscore.fitting.options import LOSSES, OBJECTIVES
 
 if TYPE_CHECKING:
@@ -107,13 +105,3 @@ def _offsets(text: str, variable: str) -> Any:
 def check_model_file(path: str | None) -> None:
     if path and suffix_of(path) in ("csv", "tsv", "xlsx", "xml", "html", "png", "svg", "pdf"):
         raise UsageError(f"-o saves the equation as JSON, which {path} is not. For a report, use --report.")
-
-
-@contextmanager
-def own_words() -> Iterator[None]:
-    """Once the data are read, a message's ``units=`` means those of the parameters."""
-    try:
-        yield
-    except EoscoreError as error:
-        error.args = (re.sub(r"\bunits=", "parameter_units=", str(error)),)
-        raise

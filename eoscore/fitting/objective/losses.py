@@ -1,4 +1,8 @@
-"""Losses that limit the pull of an outlier, and a scale that outliers do not inflate."""
+"""Losses that limit the pull of an outlier, and a scale that outliers do not inflate.
+
+Huber, Ann. Math. Statist. 35 (1964) 73; the tuning constants are those of Holland and Welsch, Commun.
+Statist. A6 (1977) 813.
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""The residuals of P-V-T points under each objective."""
+"""The residuals of P-V-T points under each objective.
+
+With errors in every variable, each point is moved to its nearest state on the surface, as in Britt and
+Luecke, Technometrics 15 (1973) 233.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The bootstrap: uncertainties from refits to resampled data, with no linearisation."""
+"""The bootstrap: uncertainties from refits to resampled data, with no linearisation.
+
+The method is Efron's, Ann. Statist. 7 (1979) 1.
+"""
 
 from __future__ import annotations
 
@@ -6,14 +9,15 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eoscore._support import quiet
 from eoscore._support.text import Block, Table, html, plain, reason_of
-from eoscore._support.types import Array, Values
+from eoscore._support.types import Array, Phase, Scalar, Values
 from eoscore._support.wording import as_option
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
@@ -221,6 +225,10 @@ class Bootstrap:
             )
         return values
 
+    @overload
+    def uncertainty(self, quantity: Quantity, *, phase: Phase = ..., **state: Scalar) -> float: ...
+    @overload
+    def uncertainty(self, quantity: Quantity, *, phase: Phase = ..., **state: ArrayLike) -> Array: ...
     def uncertainty(self, quantity: Quantity, **state: Any) -> Values:
         """The standard deviation of `values`. Like `Fit.uncertainty`, it excludes error in the form."""
         values = self.values(quantity, **state)
@@ -228,6 +236,14 @@ class Bootstrap:
             spread = np.nanstd(values, axis=0, ddof=1)
         return spread if spread.ndim else float(spread)
 
+    @overload
+    def interval(
+        self, quantity: Quantity, *, level: float = 0.95, phase: Phase = ..., **state: Scalar
+    ) -> tuple[float, float]: ...
+    @overload
+    def interval(
+        self, quantity: Quantity, *, level: float = 0.95, phase: Phase = ..., **state: ArrayLike
+    ) -> tuple[Array, Array]: ...
     def interval(self, quantity: Quantity, *, level: float = 0.95, **state: Any) -> tuple[Values, Values]:
         """The percentile interval (low, high) of `values`."""
         shares, values = _level(level), self.values(quantity, **state)

@@ -1,4 +1,7 @@
-"""Cross-validation: how well a way of fitting predicts points that it has not seen."""
+"""Cross-validation: how well a way of fitting predicts points that it has not seen.
+
+The method is that of Stone, J. R. Stat. Soc. B 36 (1974) 111.
+"""
 
 from __future__ import annotations
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import attrs
 
-from eoscore._support.types import Array
+from eoscore._support.types import Array, FrozenMap, Phase
 from eoscore.errors import UnavailableError
 from eoscore.kernel.interfaces.metadata import Units
 
@@ -43,8 +43,21 @@ class Parameter:
     bounds: tuple[float, float] = attrs.field(default=(-math.inf, math.inf), kw_only=True)
 
 
+class _Declarations:
+    """What a model gives as a plain attribute or as a property. Only `Any` lets type checkers allow both."""
+
+    __slots__ = ()
+
+    #: The formula's constants: a sequence of `Parameter`.
+    parameters: Any = ()
+    #: What the equation does not have, mapped to the reason that users are told. The keys are
+    #: "ideal_gas_limit" (so no Helmholtz energy, caloric property or virial coefficient), "virial",
+    #: "saturation" (always the gas root), and "metastable".
+    lacks: Any = FrozenMap()
+
+
 @attrs.frozen
-class Model:
+class Model(_Declarations):
     """The form of an equation of state, without values for its parameters.
 
     A subclass sets `name` and `parameters`, and writes one of `pressure`, `Z` or `helmholtz` as
@@ -69,20 +82,6 @@ class Model:
     default_fitter: ClassVar[str] = "default"
     #: False for a formula that calls another library. It then gets arrays and numerical derivatives.
     traceable: ClassVar[bool] = True
-
-    @property
-    def parameters(self) -> Sequence[Parameter]:
-        """The formula's constants. A subclass may replace this with a plain class attribute."""
-        return ()
-
-    @property
-    def lacks(self) -> Mapping[str, str]:
-        """What the equation does not have, each with the reason that users are told.
-
-        The keys are "ideal_gas_limit" (so no Helmholtz energy, caloric property or virial
-        coefficient), "virial", "saturation" (always the gas root), and "metastable".
-        """
-        return {}
 
     @property
     def options(self) -> dict[str, Any]:
@@ -123,7 +122,7 @@ class Model:
         """The model's own (P, rho_liquid, rho_vapor) below its `critical_point`; NaN where it ends."""
         return None
 
-    def density(self, eos: EOS, T: Array, P: Array, phase: str) -> Array | None:
+    def density(self, eos: EOS, T: Array, P: Array, phase: Phase) -> Array | None:
         """The model's own choice of root for valid, flat T and P; NaN where there is none."""
         return None
 

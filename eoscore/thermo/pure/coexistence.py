@@ -1,4 +1,8 @@
-"""Solves for the liquid and vapour that have equal pressure and Gibbs energy."""
+"""Solves for the liquid and vapour that have equal pressure and Gibbs energy.
+
+Newton's method in both densities is as in Akasaka, J. Therm. Sci. Technol. 3 (2008) 442. The integral form
+near the critical point is Maxwell's rule of equal areas, Nature 11 (1875) 357.
+"""
 
 import numpy as np
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eoscore._support.batches import is_lazy, map_chunks, map_lazily
 from eoscore._support.tally import Tally
-from eoscore._support.types import Array, Values
+from eoscore._support.types import Array, Phase, Values
 from eoscore.errors import RequestError, UnavailableError
 from eoscore.kernel._native.density import DensityTable
 from eoscore.kernel._native.machine import all_within
@@ -55,7 +56,7 @@ def _table(equation: Equation, T: Array) -> DensityTable:
 
 def _own_choice(equation: Equation, T: Array, P: Array, phase: str, tally: Tally, rho: Array) -> bool:
     usable = np.isfinite(T) & np.isfinite(P) & (T > 0)
-    own = equation.model.density(equation.eos, T[usable], P[usable], phase)
+    own = equation.model.density(equation.eos, T[usable], P[usable], cast("Phase", phase))
     if own is None:
         return False
     tally.screen(T=T, P=P)

@@ -2,6 +2,9 @@
 
 The variable is u = sqrt(1 - T/Tc), in which both densities of a classical equation are analytic up
 to the critical point. Pieces are added from there downward until the equation stops making sense.
+
+Such expansions of a saturation curve are the superancillaries of Bell and Alpert, Int. J. Thermophys. 42
+(2021) 75.
 """
 
 from __future__ import annotations

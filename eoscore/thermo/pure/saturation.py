@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Generic
+
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eoscore._support.batches import flatten, shaped
 from eoscore._support.tally import Tally
-from eoscore._support.types import Array, Mask, Values
+from eoscore._support.types import Array, Mask, Value
 from eoscore.errors import Caution, ExtrapolationWarning, RequestError, UnavailableError, warn
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.isotherms import branch_end
@@ -17,24 +19,24 @@ from eoscore.thermo.pure.dome import Dome, critical_of, dome_of, why_no_equilibr
 
 
 @attrs.frozen(eq=False)
-class Saturation:
+class Saturation(Generic[Value]):
     """Coexisting phases: K, Pa and mol/m3."""
 
-    T: Values
-    P: Values
-    rho_liquid: Values
-    rho_vapor: Values
+    T: Value
+    P: Value
+    rho_liquid: Value
+    rho_vapor: Value
 
 
 @attrs.frozen(eq=False)
-class Spinodal:
+class Spinodal(Generic[Value]):
     """The last metastable liquid and vapour on an isotherm: K, Pa and mol/m3."""
 
-    T: Values
-    P_liquid: Values
-    P_vapor: Values
-    rho_liquid: Values
-    rho_vapor: Values
+    T: Value
+    P_liquid: Value
+    P_vapor: Value
+    rho_liquid: Value
+    rho_vapor: Value
 
 
 def _unavailable(equation: Equation, wanted: str) -> UnavailableError:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,18 @@ if TYPE_CHECKING:
 PAIRS = (("T", "P"), ("T", "rho"), ("P", "h"), ("P", "s"))
 # A saturated state that went through rounding is still of one phase.
 _MARGIN = 1e-11
+
+_Given = TypeVar("_Given")
+
+
+class Inputs(TypedDict, Generic[_Given], total=False):
+    """What `EOS.state` takes, for type checkers."""
+
+    T: _Given | None
+    P: _Given | None
+    rho: _Given | None
+    h: _Given | None
+    s: _Given | None
 
 
 def flash(

@@ -1,6 +1,7 @@
 """Every property as a formula in a few primitives: T, rho, P, their derivatives, and the ideal gas.
 
-The formulas are plain arithmetic, so that complex primitives carry exact derivatives through them.
+The formulas are plain arithmetic, so that complex primitives carry exact derivatives through them
+(the complex step of Squire and Trapp, SIAM Rev. 40 (1998) 110).
 """
 
 from __future__ import annotations

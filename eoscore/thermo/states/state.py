@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, Protocol
 
 import attrs
 import numpy as np
 
 from eoscore._support.batches import shaped
 from eoscore._support.tally import Tally
-from eoscore._support.types import Array, Values
+from eoscore._support.types import Array, Value
 from eoscore.errors import Caution, ExtrapolationWarning, warn
 from eoscore.kernel.interfaces.metadata import Range
 from eoscore.thermo.states.properties import PROPERTIES, available, require
@@ -21,13 +21,19 @@ from eoscore.thermo.states.solved import Homogeneous, Points
 __all__ = ["PROPERTIES", "State", "available"]
 
 
-def _quantity(name: str) -> Any:
+class _Quantity(Protocol):
+    """To a type checker, a property of a state holds what the state does: a float or an array."""
+
+    def __get__(self, state: State[Value], owner: Any = None) -> Value: ...
+
+
+def _quantity(name: str) -> _Quantity:
     unit, meaning, _ = PROPERTIES[name]
     return property(lambda self: self[name], doc=f"{meaning}, {unit}" if unit else meaning)
 
 
 @attrs.frozen(eq=False, repr=False)
-class State:
+class State(Generic[Value]):
     """What `EOS.state` returns: floats for scalar inputs, otherwise read-only arrays of their shape.
 
     ``state.cp`` and ``state["cp"]`` are the same. A property is computed, and gives any warning, when
@@ -85,12 +91,12 @@ class State:
             self._values["phase"] = labels.reshape(self.shape) if self.shape else str(labels[0])
         return self._values["phase"]
 
-    def __getitem__(self, name: str) -> Values:
+    def __getitem__(self, name: str) -> Value:
         if isinstance(name, str) and name == "phase":
             return self.phase
         require(self._source.eos, name)
         if isinstance(self._source, Scalar) and math.isfinite(value := self._source.get(name)):
-            return value
+            return value  # type: ignore[return-value]
         if name not in self._values:
             tally = Tally()
             values = self._points.get(name, tally)
@@ -100,7 +106,7 @@ class State:
             self._values[name] = shaped(_read_only(values), self.shape)
         return self._values[name]
 
-    def to_dict(self, *names: str) -> dict[str, Values]:
+    def to_dict(self, *names: str) -> dict[str, Any]:
         """Some properties by name; by default the phase and all that the equation can give."""
         return {name: self[name] for name in names or ("phase", *available(self._source.eos))}
 

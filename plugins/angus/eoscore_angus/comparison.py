@@ -1,5 +1,7 @@
 """The paper's comparison of the polynomial with the Benedict-Webb-Rubin equation on the same data."""
 
+from typing import Literal
+
 import attrs
 import numpy as np
 
@@ -30,7 +32,9 @@ class Comparison:
         return "\n".join(lines)
 
 
-def compare_with_bwr(fit: Fit, *, objective: str | None = None) -> Comparison:
+def compare_with_bwr(
+    fit: Fit, *, objective: Literal["default", "pressure", "density", "Z"] | None = None
+) -> Comparison:
     """Fit the BWR equation to the data of a fit of the polynomial. This needs the plugin eoscore-bwr.
 
     Parameters

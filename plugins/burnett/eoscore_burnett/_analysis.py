@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from scipy.special import chdtrc
 
-from eoscore import DataError, FitError
+from eoscore import Caution, DataError, FitError
 from eoscore_burnett import _checks
 from eoscore_burnett._orders import POOR_FIT, at_order, search
 from eoscore_burnett._problem import Cell, Problem
@@ -63,9 +63,9 @@ class Analysis:
         test = _checks.consistency(solution, self.max_order) if self.check else None
         isotherm = Isotherm(self.group.T, self.group.gas, label, solution, tuple(tried), test, self.max_order)
         if self.check:
-            doubts = [finding.message for finding in findings]
+            doubts = [Caution("suspect_reading", finding.message) for finding in findings]
             doubts += _doubts(isotherm, solution, best, explained=bool(findings))
-            warnings += [f"{label}: {doubt}" for doubt in doubts]
+            warnings += [Caution(doubt.code, f"{label}: {doubt}") for doubt in doubts]
         return isotherm
 
     def _solution(self, problem: Problem, best: Solution | None, tried: list[Solution]) -> Solution:
@@ -131,32 +131,35 @@ class Analysis:
 
 def _doubts(
     isotherm: Isotherm, solution: Solution, best: Solution | None, *, explained: bool
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     test, cell = isotherm.consistency, solution.problem.cell
     poor = solution.variance > POOR_FIT and chdtrc(solution.dof, solution.chi2) < _checks.IMPLAUSIBLE
     if test and not test.consistent:
         cause = ("a wrong cell constant, " if cell.fixed else "") + (
             "cell constants that differ, " if cell.shared else ""
         )
-        yield (
+        yield Caution(
+            "runs_disagree",
             f"Runs {', '.join(isotherm.runs)} disagree: a series for each lowers chi-square by "
             f"{test.delta_chi2:.4g} on {test.dof} degrees of freedom. Suspect {cause}a change of composition "
-            "or a leak. The option separate reduces each run alone."
+            "or a leak. The option separate reduces each run alone.",
         )
     elif poor and not explained:
         worst = isotherm.row[np.abs(solution.residuals).argmax()]
         remedy = "Check the readings and the option gauge_error."
         if best and best.order > solution.order and best.variance < solution.variance / POOR_FIT:
             remedy = f"Order {best.order} fits better."
-        yield (
+        yield Caution(
+            "chi_square",
             f"The pressures scatter about the series {solution.variance**0.5:.2g} times as much as the "
-            f"gauge's error allows, most of all in row {worst}. {remedy}"
+            f"gauge's error allows, most of all in row {worst}. {remedy}",
         )
     elif len(isotherm.runs) > 1 and not (cell.fixed or cell.shared):
         N, factor = isotherm.cell_constants, isotherm.covariance.factor[len(isotherm.runs) :]
         low, high = N.argmin(), N.argmax()
         if N[high] - N[low] > max(_LEAK * N[low], _LEAK_ERRORS * np.linalg.norm(factor[high] - factor[low])):
-            yield (
+            yield Caution(
+                "runs_disagree",
                 f"Runs {isotherm.runs[low]} and {isotherm.runs[high]} disagree on the cell constant "
-                f"({N[low]:.5f} and {N[high]:.5f}). Suspect a steady leak, unless the cells were changed."
+                f"({N[low]:.5f} and {N[high]:.5f}). Suspect a steady leak, unless the cells were changed.",
             )

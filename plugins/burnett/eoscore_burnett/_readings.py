@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 import eoscore
-from eoscore import DataError, RequestError
+from eoscore import Caution, DataError, RequestError
 from eoscore.tables import Table, quantity
 from eoscore_burnett._problem import Run
 from eoscore_burnett._raw import Corrections, find, pressures, temperatures
@@ -103,8 +103,11 @@ def groups(
         group = Group(gases[isotherms.index(isotherm)], float(mean), tuple(runs), corrections)
         if np.ptp(own_T) > 2 * T_tolerance:
             warnings.append(
-                f"{group.label}: the temperatures drift over {np.ptp(own_T):.3g} K, but the virial "
-                "coefficients are taken as constant."
+                Caution(
+                    "drift",
+                    f"{group.label}: the temperatures drift over {np.ptp(own_T):.3g} K, but the virial "
+                    "coefficients are taken as constant.",
+                )
             )
         result.append(group)
     return result
@@ -123,8 +126,12 @@ def _uncertainties(table: Table, P: Array, apparatus: Apparatus, warnings: list[
                 )
             return np.where(np.isnan(stated), model, stated)
     warnings.append(
-        f"{table.name}: the column of uncertainties in P is not used. Give standard uncertainties under a "
-        "header such as 'u_P [kPa]', or the option gauge_error."
+        Caution(
+            "unused_uncertainty",
+            f"{table.name}: the column of uncertainties in P is not used. Give standard uncertainties "
+            "under a "
+            "header such as 'u_P [kPa]', or the option gauge_error.",
+        )
     )
     return model
 

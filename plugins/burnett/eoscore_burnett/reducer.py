@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 import eoscore
-from eoscore import DataError, DataReducer, RequestError
+from eoscore import Caution, DataError, DataReducer, RequestError
 from eoscore.tables import Table, read_table
 from eoscore_burnett._analysis import Analysis
 from eoscore_burnett._fields import build, measured, number, several, whole
@@ -268,7 +268,10 @@ class Burnett(DataReducer):
                 *_FORMAT,
             )
             given = Burnett(**{name: getattr(self, name) for name in kept}).reduce(given)
-            warnings += [f"In the calibration, {message}" for message in given.warnings]
+            warnings += [
+                Caution(getattr(message, "code", "other"), f"In the calibration, {message}")
+                for message in given.warnings
+            ]
         if len({one.gas for one in given.isotherms}) > 1:
             raise DataError("The calibration holds several gases. Give the runs of one, such as helium.")
         return given.isotherms

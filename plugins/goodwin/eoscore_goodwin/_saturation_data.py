@@ -152,7 +152,7 @@ def critical_point(
                 f"The data have {kind} at {points.T.max():.7g} K, above the critical temperature of "
                 f"{point['Tc']:.7g} K. Leave such points out, or give {as_option('fixed', {'Tc': ...})}."
             )
-    warnings = []
+    warnings: list[str] = []
     if len(point) < 2:
         estimate = _extrapolated(data, point.get("Tc"))
         if "Tc" not in point:

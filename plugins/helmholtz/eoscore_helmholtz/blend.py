@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -68,7 +68,9 @@ class Blend(Helmholtz):
     def lacks(self) -> Mapping[str, str]:
         return {"saturation": _NO_SATURATION} if self.bubble else {}
 
-    def density(self, eos: EOS, T: Array, P: Array, phase: str) -> Array | None:
+    def density(
+        self, eos: EOS, T: Array, P: Array, phase: Literal["stable", "liquid", "vapor"]
+    ) -> Array | None:
         if not self.bubble:
             return None
         pure = _as_pure(self, tuple(eos.parameters.items()), eos.R, eos.units.density_scale(eos.molar_mass))
@@ -78,7 +80,11 @@ class Blend(Helmholtz):
         rho, single = np.full(len(T), np.nan), (P >= 0) & ~((dew < P) & (bubble > P))
         rho[single] = pure.density(T[single], P[single])
         dense = rho > pure.model.options["rho_reducing"]
-        for side, misplaced in (("liquid", (bubble <= P) & ~dense), ("vapor", (dew >= P) & dense)):
+        sides: dict[Literal["liquid", "vapor"], Any] = {
+            "liquid": (bubble <= P) & ~dense,
+            "vapor": (dew >= P) & dense,
+        }
+        for side, misplaced in sides.items():
             if misplaced.any():
                 rho[misplaced] = pure.density(T[misplaced], P[misplaced], side)
         return rho

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import attrs
 
-from eoscore import Model, Parameter, RequestError, UnavailableError, as_option
+from eoscore import Model, Parameter, RequestError, UnavailableError, as_advice
 from eoscore_helmholtz import _terms
 
 if TYPE_CHECKING:
@@ -74,7 +74,8 @@ class Helmholtz(Model):
 
         if problem.units.rho != self.units.rho:
             raise RequestError(
-                f"The coefficients of a Helmholtz equation have no units. Leave out {as_option('units')}."
+                "The coefficients of a Helmholtz equation have no units. Leave out "
+                f"{as_advice('units=', '--parameter-units')}."
             )
         T, rho = reducing_point(problem, self.T_reducing, self.rho_reducing)
         return attrs.evolve(self, T_reducing=T, rho_reducing=rho)

@@ -166,9 +166,9 @@ def _uncertainty(subject: Subject, kind: str, chosen: Any) -> tuple[Array | None
         part = whole[chosen[(chosen >= start) & (chosen < start + len(whole))] - start]
         start += len(whole)
         stated.append(np.full(len(part), np.nan) if part.u is None else part.u)
-        state = {"rho": part.rho} if part.rho is not None else {} if part.P is None else {"P": part.P}
+        P = part.P if part.rho is None else None
         try:
-            own.append(subject.eos.uncertainty(kind, T=part.T, **state))
+            own.append(subject.eos.uncertainty(kind, T=part.T, P=P, rho=part.rho))
         except EoscoreError:
             own.append(np.full(len(part), np.nan))
     first, second = (u if np.isfinite(u := np.concatenate(parts)).any() else None for parts in (own, stated))

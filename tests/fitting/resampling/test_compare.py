@@ -164,7 +164,12 @@ def test_by_default_a_mere_variant_is_not_fitted_twice(data, monkeypatch):
 
     own = Registry()
     monkeypatch.setenv("EOSCORE_DISABLE_PLUGINS", "1")
-    for home in ("eoscore.kernel.registry", "eoscore.fitting.api", "eoscore.fitting.compare"):
+    for home in (
+        "eoscore.kernel.registry",
+        "eoscore.loading",
+        "eoscore.fitting.api",
+        "eoscore.fitting.compare",
+    ):
         monkeypatch.setattr(sys.modules[home], "registry", own)
     for model in (Series, Alias, Cubic, Chatty):
         eoscore.register(model)
