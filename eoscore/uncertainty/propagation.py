@@ -12,7 +12,7 @@ from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Values
 from eoscore._support.wording import as_advice, as_option
 from eoscore.errors import RequestError, UnavailableError, suggest
-from eoscore.thermo.states.flash import locate, pair_of
+from eoscore.thermo.states.flash import INPUTS, locate, pair_of
 from eoscore.thermo.states.properties import PROPERTIES, require
 from eoscore.thermo.states.state import caution
 from eoscore.uncertainty import sensitivity
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 SATURATION = {"T_sat": "T", "P_sat": "P", "rho_liquid": "rho_liquid", "rho_vapor": "rho_vapor"}
 CRITICAL = {"T_critical": "T", "P_critical": "P", "rho_critical": "rho"}
-_INPUTS = ("T", "P", "rho", "h", "s")
 # Bounds the Jacobians, which are as many times larger than the result as there are parameters.
 _STATES_AT_ONCE = 4096
 
@@ -37,7 +36,7 @@ def uncertainty(eos: EOS, name: str, **arguments: Any) -> Values:
     names = [*PROPERTIES, *SATURATION, *CRITICAL, "B2", "B3"]
     if not virial and not (isinstance(name, str) and name in names):
         raise RequestError(f"There is no uncertainty of {name!r}. {suggest(name, names)}")
-    given = [key for key in _INPUTS if key in arguments]
+    given = [key for key in INPUTS if key in arguments]
     _check_inputs(name, given, bool(virial))
     allowed = [*given, *(f"u_{key}" for key in given), *(["phase"] if name in PROPERTIES else [])]
     for key in sorted(set(arguments).difference(allowed)):

@@ -17,16 +17,15 @@ from eoscore.cli.parser import Parser, UsageError, checked
 from eoscore.cli.results import Column
 from eoscore.data import units
 from eoscore.errors import Caution, EoscoreError, RequestError, suggest
+from eoscore.thermo.states.flash import INPUTS, SOLVERS, listed_pairs
 from eoscore.thermo.states.properties import PROPERTIES, available
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
 
-INPUTS = ("T", "P", "rho", "h", "s")
-_PAIRS = (("T", "P"), ("T", "rho"), ("P", "h"), ("P", "s"))
 #: The sets of inputs that each kind of request takes.
 _TAKES: dict[str, tuple[tuple[str, ...], ...]] = {
-    "state": _PAIRS,
+    "state": tuple(SOLVERS),
     "saturation": (("T",), ("P",)),
     "spinodal": (("T",),),
     "virial": (("T",),),
@@ -47,7 +46,7 @@ def add_arguments(parser: Parser) -> None:
         "or with its count 300K:400K:n=5 or 1kPa:10MPa:log=5. Two lists give every combination."
     )
     parser.add_argument("equation", metavar="EQUATION", help=substance.EQUATION_HELP)
-    group = parser.add_argument_group("states: (T, P), (T, rho), (P, h) or (P, s)")
+    group = parser.add_argument_group(f"states: {listed_pairs()}")
     for name in INPUTS:
         group.add_argument(f"--{name}", action="append", metavar="VALUES", help=PROPERTIES[name].meaning)
     group.add_argument("--paired", action="store_true", help="take the two lists side by side")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, TypedDict, TypeVar
 
 import numpy as np
@@ -28,7 +30,6 @@ from eoscore.thermo.states.state import State
 if TYPE_CHECKING:
     from eoscore.eos import EOS
 
-PAIRS = (("T", "P"), ("T", "rho"), ("P", "h"), ("P", "s"))
 # A saturated state that went through rounding is still of one phase.
 _MARGIN = 1e-11
 
@@ -77,29 +78,23 @@ def flash(
 
 
 def pair_of(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The two inputs that were given, in the order of one of `PAIRS`."""
-    given = {name: arguments[name] for name in ("T", "P", "rho", "h", "s") if arguments.get(name) is not None}
-    if tuple(given) not in PAIRS:
-        raise RequestError(
-            f"A state needs (T, P), (T, rho), (P, h) or (P, s), but got {' and '.join(given) or 'nothing'}."
-        )
+    """The two inputs that were given, in the order of a key of `SOLVERS`."""
+    given = {name: arguments[name] for name in INPUTS if arguments.get(name) is not None}
+    if tuple(given) not in SOLVERS:
+        raise RequestError(f"A state needs {listed_pairs()}, but got {' and '.join(given) or 'nothing'}.")
     return given
 
 
+def listed_pairs() -> str:
+    *others, last = (f"({first}, {second})" for first, second in SOLVERS)
+    return f"{', '.join(others)} or {last}"
+
+
 def locate(eos: EOS, inputs: dict[str, Array], phase: str, tally: Tally) -> Points:
-    """Solve flat inputs, which come in the order of one of `PAIRS`. The tally hears of every trouble."""
+    """Solve flat inputs, which come in the order of a key of `SOLVERS`. The tally hears of every trouble."""
     check_phase(phase)
-    (_, first), (name, second) = inputs.items()
     with np.errstate(all="ignore"):
-        if name == "P":
-            rho = solve_density(eos._equation, first, second, phase, tally)
-            found = ~np.isnan(rho)
-            fluid = Homogeneous(eos, T=first[found], P=second[found], rho=rho[found])
-            points = Points.of_one_phase(found, fluid)
-        elif name == "rho":
-            points = _from_density(eos, first, second, phase, tally)
-        else:
-            points = _from_caloric(eos, first, name, second, phase, tally)
+        points = SOLVERS[tuple(inputs)](eos, *inputs.values(), phase, tally)
     computed = tuple({"T", "P", "rho"}.difference(inputs))
     tally.extrapolate(_outside(points.fluid, computed))
     if (mixture := points.mixture) is not None:
@@ -125,6 +120,12 @@ def _dome_for(equation: Equation, phase: str) -> Dome | None:
 
 def _phases(eos: EOS, T: Array, P: Array, liquid: Array, vapor: Array) -> tuple[Homogeneous, Homogeneous]:
     return Homogeneous(eos, T=T, P=P, rho=liquid), Homogeneous(eos, T=T, P=P, rho=vapor)
+
+
+def _from_pressure(eos: EOS, T: Array, P: Array, phase: str, tally: Tally) -> Points:
+    rho = solve_density(eos._equation, T, P, phase, tally)
+    found = ~np.isnan(rho)
+    return Points.of_one_phase(found, Homogeneous(eos, T=T[found], P=P[found], rho=rho[found]))
 
 
 def _from_density(eos: EOS, T: Array, rho: Array, phase: str, tally: Tally) -> Points:
@@ -179,7 +180,7 @@ def _from_density(eos: EOS, T: Array, rho: Array, phase: str, tally: Tally) -> P
     return Points(single, x, mixed, mixture)
 
 
-def _from_caloric(eos: EOS, P: Array, name: str, target: Array, phase: str, tally: Tally) -> Points:
+def _from_caloric(name: str, eos: EOS, P: Array, target: Array, phase: str, tally: Tally) -> Points:
     require(eos, name)
     single = tally.screen(P=P, **{name: target})
     mixed, mixture = np.zeros_like(single), None
@@ -212,3 +213,13 @@ def _from_caloric(eos: EOS, P: Array, name: str, target: Array, phase: str, tall
     tally.fail(missing & (P >= 0), f"with an {name} that the {phase} phase does not reach at that pressure")
     single &= ~missing
     return Points(single, Homogeneous(eos, T=T[single], P=P[single], rho=rho[single]), mixed, mixture)
+
+
+#: The pairs of inputs that fix a state, each with its solver.
+SOLVERS: dict[tuple[str, ...], Callable[..., Points]] = {
+    ("T", "P"): _from_pressure,
+    ("T", "rho"): _from_density,
+    ("P", "h"): partial(_from_caloric, "h"),
+    ("P", "s"): partial(_from_caloric, "s"),
+}
+INPUTS = tuple(dict.fromkeys(name for pair in SOLVERS for name in pair))
