@@ -18,7 +18,7 @@ from eoscore._support.text import Block, Table, html, plain, reason_of
 from eoscore._support.wording import as_option
 from eoscore.data.dataset import Dataset, Measurements
 from eoscore.eos import EOS
-from eoscore.errors import DataError, FitError, PluginError, RequestError, suggest
+from eoscore.errors import DataError, FitError, PluginError, RequestError, code_of, suggest
 from eoscore.fitting import options as settings
 from eoscore.fitting.api import pose
 from eoscore.fitting.diagnostics.deviations import json_number
@@ -64,6 +64,11 @@ class Row:
         """Those of the fit and of its cross-validation."""
         return tuple(text for part in (self.fit, self.cross_validation) if part for text in part.warnings)
 
+    @property
+    def unphysical(self) -> bool:
+        """Whether the equation has a negative heat capacity within the range of the data."""
+        return any(code_of(text) == "negative_heat_capacity" for text in self.warnings)
+
     def summary(self) -> dict[str, Any]:
         """The row as plain values that fit in JSON. A failed model has None for all that needs a fit."""
         fit, validation = self.fit, self.cross_validation
@@ -78,6 +83,7 @@ class Row:
             "deviations": fit and fit.deviations.summary(),
             "cross_validation": validation and validation.summary(),
             "warnings": list(self.warnings),
+            "unphysical": self.unphysical,
             "reason": self.reason,
         }
 
@@ -94,7 +100,8 @@ class Comparison:
     Attributes
     ----------
     rows
-        A `Row` for each model: the best first, and those that failed last. ``comparison["bwr"]`` is one.
+        A `Row` for each model: the best first, then any that are `unphysical`, and those that failed last.
+        ``comparison["bwr"]`` is one.
     data, objective, folds, by, seed
         What all the models were judged by.
     """
@@ -178,6 +185,8 @@ class Comparison:
                 f"Deviations are weighted means{measure}. A point with no answer counts as {WORST:g} %.",
                 *first.notes,
             ]
+        if unphysical := [row.label for row in self.rows if row.unphysical]:
+            blocks.append(f"Ranked last for a negative heat capacity: {', '.join(unphysical)}.")
         blocks += [f"Warning, {row.label}: {text}" for row in self.rows for text in row.warnings]
         return blocks + [f"Not fitted, {row.label}: {row.reason}" for row in self.rows if row.fit is None]
 
@@ -375,7 +384,7 @@ def compare(
         Row(label, fit, trial.judged(prediction, [next(held_out) for _ in range(trial.folds)]), aicc)
         for label, (fit, prediction, aicc) in fitted.items()
     ]
-    ranked.sort(key=lambda row: (row.score, math.inf if row.aicc is None else row.aicc))
+    ranked.sort(key=lambda row: (row.unphysical, row.score, math.inf if row.aicc is None else row.aicc))
     failed.sort(key=lambda row: list(entrants).index(row.label))
     return Comparison(
         (*ranked, *failed), shared.data, shared.objective, trial.folds, trial.grouping.by, trial.seed

@@ -82,6 +82,7 @@ def summary(fit: Fit) -> dict[str, Any]:
         "worst": list(_worst(fit)),
         "outliers": [outlier._asdict() for outlier in fit.outliers],
         "warnings": list(fit.warnings),
+        "notes": list(fit.notes),
         "details": fit.details.summary() if hasattr(fit.details, "summary") else None,
     }
 
@@ -143,6 +144,7 @@ def report(fit: Fit) -> list[Block]:
     blocks.append("Deviations are 100 (measured - calculated)/measured.")
     if fit.outliers:
         blocks.append(f"Outliers, all kept in the fit: {outliers.listed(fit.outliers, 10)}.")
+    blocks += [f"Note: {text}" for text in fit.notes]
     blocks += [f"Warning: {text}" for text in fit.warnings]
     if hasattr(fit.details, "summary"):
         blocks.append(Verbatim(str(fit.details)))

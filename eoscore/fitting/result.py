@@ -16,6 +16,7 @@ from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
 from eoscore.fitting.diagnostics import outliers as screening
 from eoscore.fitting.diagnostics.deviations import Deviations
+from eoscore.fitting.diagnostics.statistics import remarks
 from eoscore.fitting.objective.offsets import Offset
 from eoscore.loading import as_dataset
 
@@ -118,6 +119,11 @@ class Fit:
     def deviations(self) -> Deviations:
         """Of the data as measured, with no offset taken off."""
         return Deviations(self.eos, self.data)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What is worth knowing about the fit, in sentences, though it is no cause for a warning."""
+        return tuple(remarks(self))
 
     @cached_property
     def _scores(self) -> Array:

@@ -111,8 +111,11 @@ def test_implausible_chi_square_is_a_warning_and_absolute_false_rescales(models,
     honest = eoscore.fit(models.Guided, data)
     for factor, words in ((0.2, "times the stated"), (5, "only 0.2")):
         wrong = data.replace(**{name: factor * getattr(data, name) for name in ("u_T", "u_P", "u_rho")})
-        with pytest.warns(eoscore.FitWarning, match=words):
+        with eoscore.quietly() as cautions:
             fit = eoscore.fit(models.Guided, wrong)
+        # A fit that is too good is only noted.
+        (told,), others = (cautions, fit.notes) if factor < 1 else (fit.notes, cautions)
+        assert words in told and told in str(fit) and not others
         np.testing.assert_allclose(errors(fit), factor * errors(honest), rtol=1e-4)
         scaled = eoscore.fit(models.Guided, wrong, absolute=False)
         np.testing.assert_allclose(
@@ -198,6 +201,7 @@ def test_a_factor_of_a_product_may_change_sign(models, co2):
     assert best.problem.solve(wrong_side).parameters == pytest.approx(best.parameters, rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The deviations of the .* are systematic")
 def test_water_whose_minimum_has_a_near_zero(models):
     props = pytest.importorskip("CoolProp.CoolProp").PropsSI
     T, rho = (grid.ravel() for grid in np.meshgrid(np.linspace(680, 1423, 6), np.linspace(3574, 35_740, 10)))

@@ -103,6 +103,7 @@ def test_the_critical_point_is_where_it_was_put(models, co2, P):
     assert fit.deviations.P.aad < 0.3
 
 
+@pytest.mark.filterwarnings("ignore:The deviations of the .* are systematic")
 def test_van_der_waals_constants_follow_from_the_critical_point(models, co2):
     T, _, rho = CRITICAL
     fit = eoscore.fit(models.VanDerWaals, co2, critical={"T": T, "rho": rho})
@@ -122,6 +123,7 @@ def test_caloric_data_need_an_ideal_gas(models, co2, selby):
         eoscore.fit(models.Guided, co2.replace(fluid="", molar_mass=None) + measure(selby)[4])
 
 
+@pytest.mark.filterwarnings("ignore:The deviations of the .* are systematic")
 def test_a_good_start_survives_a_search_that_leads_away(shared_data):
     class RedlichKwong(eoscore.Model):
         name = "test-rk"

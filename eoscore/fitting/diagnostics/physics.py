@@ -25,7 +25,7 @@ from eoscore.kernel.interfaces.model import overrides
 from eoscore.substances.fluids import fluid
 from eoscore.thermo.isotherms import FLAT, sample
 from eoscore.thermo.pure.density import solve_density
-from eoscore.thermo.pure.dome import dome_of
+from eoscore.thermo.pure.dome import critical_of, dome_of
 from eoscore.thermo.pure.roots import own_branch
 
 if TYPE_CHECKING:
@@ -254,7 +254,33 @@ def _undetermined(fit: Fit, scan: _Scan) -> Iterator[str]:
         )
 
 
+def _unmeasured_liquid(fit: Fit) -> Iterator[str]:
+    """Vapour pressures fix the liquid's Gibbs energy, and say almost nothing of its volume."""
+    data, eos = fit.data, fit.eos
+    kinds = {other.kind for other in data.measurements if len(other)}
+    if "P_sat" not in kinds or "rho_liquid" in kinds or overrides(eos.model, "saturation"):
+        return
+    critical = critical_of(eos._equation)
+    if critical is None or (data.rho > critical.rho).any():
+        return
+    if eos.covariance is not None:
+        from eoscore.uncertainty.sensitivity import of_critical_point
+
+        # Where the fit cannot move the critical density, as in a cubic's alpha function, the liquid is the
+        # model's own.
+        slopes = of_critical_point(eos, eos.covariance.names)["rho"].jacobian
+        sizes = np.abs([eos.parameters[name] for name in eos.covariance.names])
+        if np.abs(slopes * sizes).max() < 1e-6 * critical.rho:
+            return
+    yield Caution(
+        "unmeasured_liquid",
+        "The data hold vapour pressures but no density of the liquid, so the equation's liquid may be wrong "
+        "by tens of percent, whatever its standard errors say. Add a few liquid densities.",
+    )
+
+
 def _faults(fit: Fit) -> Iterator[str]:
+    yield from _unmeasured_liquid(fit)
     scan = _scan(eos := fit.eos)
     if scan.falling.any() or scan.two_phase.any():
         yield from _compressibility(fit, scan)

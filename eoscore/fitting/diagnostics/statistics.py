@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from eoscore._support import quiet
 from eoscore._support.wording import as_option
 from eoscore.errors import Caution
-from eoscore.fitting.diagnostics import outliers
+from eoscore.fitting.diagnostics import outliers, systematic
 from eoscore.fitting.objective import properties
 from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.objective.weights import rows_of
@@ -24,7 +25,10 @@ _IMPLAUSIBLE = 1e-4
 _ROUNDING = 1e-8
 
 
-def _chi_square(fit: Fit) -> Iterator[str]:
+def _chi_square(fit: Fit) -> tuple[float, str] | None:
+    """The deviations over the stated uncertainties, and a sentence, where chance does not explain them."""
+    if not (fit.absolute and fit._working.least_squares):
+        return None
     total, dof, among = fit.sum_of_squares, fit.dof, ""
     if fit.problem.options.loss != "squares" and fit.outliers:
         worst = np.argsort(-np.abs(fit._scores))[: len(fit.outliers)]
@@ -32,24 +36,37 @@ def _chi_square(fit: Fit) -> Iterator[str]:
         dof, among = dof - len(worst), " without the outliers"
     # With many points any misfit is significant; it must also be large enough to matter.
     if dof <= 0 or 0.25 <= total / dof <= 1.5:
-        return
+        return None
     from scipy.special import chdtr, chdtrc
 
-    stated = f"Chi-square{among} is {total:.4g} for {dof} degrees of freedom"
-    ratio = max(total / dof, 0.0) ** 0.5
-    if chdtrc(dof, total) < _IMPLAUSIBLE:
+    total = max(total, 0.0)
+    if min(chdtr(dof, total), chdtrc(dof, total)) >= _IMPLAUSIBLE:
+        return None
+    return (total / dof) ** 0.5, f"Chi-square{among} is {total:.4g} for {dof} degrees of freedom"
+
+
+def _misfit(fit: Fit, objective: Objective) -> Iterator[str]:
+    ratio, stated = _chi_square(fit) or (0.0, "")
+    if ratio > 1:
         yield Caution(
             "chi_square",
             f"{stated}: the deviations are {ratio:.3g} times the stated uncertainties. The model may not "
             "suit the data, or some points are wrong. The fit's uncertainties are then too small; "
             f"{as_option('absolute', False)} scales them by the residuals.",
         )
-    elif chdtr(dof, total) < _IMPLAUSIBLE:
+    elif not quiet.is_resampling():
+        yield from systematic.patterns(fit, objective)
+
+
+def remarks(fit: Fit) -> Iterator[str]:
+    """What is worth knowing, and is no fault of the fit."""
+    ratio, stated = _chi_square(fit) or (1.0, "")
+    if ratio < 1:
         yield Caution(
-            "chi_square",
-            f"{stated}: the deviations are only {ratio:.2g} of the stated uncertainties. If those are "
-            "mostly systematic they do not average out, and the fit's uncertainties are too small: state "
-            f"that part with {as_option('offsets')}.",
+            "small_scatter",
+            f"{stated}: the deviations are only {ratio:.2g} of the stated uncertainties, so those are "
+            "probably mostly systematic. That part does not average out, and the standard errors lack it "
+            f"unless it is given as {as_option('offsets')}.",
         )
 
 
@@ -112,8 +129,7 @@ def _other_curve(fit: Fit, objective: Objective) -> Iterator[str]:
 
 
 def suspicions(fit: Fit, objective: Objective) -> Iterator[str]:
-    if fit.absolute and fit._working.least_squares:
-        yield from _chi_square(fit)
+    yield from _misfit(fit, objective)
     yield from _outliers(fit, objective)
     yield from _other_critical_point(fit)
     yield from _shared_errors(fit)

@@ -13,7 +13,6 @@ from eoscore import __version__
 from eoscore._support.types import Array, FrozenMap
 from eoscore._support.wording import as_option
 from eoscore.data.dataset import parts_of
-from eoscore.eos import EOS
 from eoscore.errors import FitError, RequestError, code_of
 from eoscore.fitting.diagnostics import physics
 from eoscore.fitting.diagnostics.statistics import suspicions
@@ -24,16 +23,13 @@ from eoscore.fitting.objective.weights import rows_of
 from eoscore.fitting.options import number
 from eoscore.fitting.result import Fit, Working
 from eoscore.fitting.solver import rank
-from eoscore.kernel.interfaces.metadata import Covariance, Range
+from eoscore.fitting.solver.placement import placed
+from eoscore.kernel.interfaces.metadata import Covariance
 from eoscore.numerics.linear import Decomposition
 from eoscore.numerics.nonlinear import Point
-from eoscore.thermo.pure.branches import settle_branch
 
 if TYPE_CHECKING:
     from eoscore.fitting.problem import FitProblem
-
-# The largest B2 rho at which second virial coefficients alone are taken to describe a gas.
-_DILUTE = 0.05
 
 
 def undefined(objective: Objective, residuals: Array) -> FitError:
@@ -107,44 +103,6 @@ def _sigma(objective: Objective, point: Point, factor: Array) -> float:
     return sigma
 
 
-def _reaches_ideal_gas(eos: EOS, T: float, rho: float) -> bool:
-    """Whether the isotherm runs from this state down to zero density as a gas."""
-    if "ideal_gas_limit" in eos.model.lacks or eos.branch == "liquid":
-        return False
-    Z, slope = eos.derivatives(T, rho * np.linspace(0.05, 1, 8), "Z", "P_rho")
-    return bool((slope > 0).all() and (np.abs(Z - 1) < 0.5).all())
-
-
-def _placed(problem: FitProblem, eos: EOS) -> EOS:
-    """The equation with the range and the branch of the data."""
-    data = problem.data
-    states = [(data.T, data.P, data.rho), *(properties.states(eos, m) for m in data.measurements if len(m))]
-    if (critical := problem.options.critical) is not None:
-        at = np.array(critical[:1]), np.array(critical[2:])
-        states.append((at[0], eos.derivatives(*at, "P")[0], at[1]))
-    T, P, rho = (
-        states[0] if len(states) == 1 else (np.concatenate(column) for column in zip(*states, strict=True))
-    )
-    span_T = (T.min(), T.max())
-    if len(states) > 1:
-        known = np.isfinite(P + rho)
-        if not known.any():
-            virials = [np.abs(m.value).max() for m in data.measurements if m.kind == "B2" and len(m)]
-            densest = _DILUTE / max(virials) if any(virials) else math.inf
-            return eos.replace(range=Range(T=span_T, rho=(0.0, densest)))
-        T, P, rho = T[known], P[known], rho[known]
-    thinnest = int(np.argmin(rho))
-    measured = Range(T=span_T, P=(P.min(), P.max()), rho=(rho[thinnest], rho.max()))
-    # The range comes first: it is what leads to the liquid's root.
-    eos = eos.replace(range=measured, branch=problem._branch or eos.branch)
-    saturated = any(other.kind in properties.SATURATED and len(other) for other in data.measurements)
-    if not (problem._branch or saturated):
-        eos = settle_branch(eos, T, rho)
-    if _reaches_ideal_gas(eos, T[thinnest], rho[thinnest]):
-        return eos.replace(range=Range(T=span_T, P=(0.0, P.max()), rho=(0.0, rho.max())))
-    return eos
-
-
 def _record(objective: Objective, sum_of_squares: float, dof: int) -> dict[str, Any]:
     problem, options = objective.problem, objective.problem.options
     counts: dict[str, int] = {}
@@ -188,7 +146,7 @@ def _assemble(
             "values": {k: v.value for k, v in offsets.items()},
         }
     with np.errstate(all="ignore"):
-        eos = _placed(problem, objective.eos(x))
+        eos = placed(problem, objective.eos(x))
     eos = eos.replace(
         covariance=covariance,
         citation=problem.data.citation,
