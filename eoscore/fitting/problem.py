@@ -15,11 +15,13 @@ from eoscore.fitting import parameters as resolution
 from eoscore.fitting.objective.objective import Linearization, linearize
 from eoscore.fitting.options import Options
 from eoscore.fitting.result import Fit
+from eoscore.fitting.rough_fluid import RoughFluid, rough_fluid
 from eoscore.fitting.solver.default import DefaultFitter, solve
 from eoscore.fitting.solver.finish import adopt
 from eoscore.kernel.interfaces.fitter import Fitter
 from eoscore.kernel.interfaces.metadata import Covariance, Units
 from eoscore.kernel.interfaces.model import Model
+from eoscore.substances.names import known_fluid
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -84,6 +86,14 @@ class FitProblem:
     def fluid(self) -> str:
         """The fluid's name, or ""."""
         return self.options.fluid
+
+    def rough_fluid(self) -> RoughFluid | None:
+        """A picture of the fluid by corresponding states, from which a model may take its `start`.
+
+        It has ``T_critical``, ``P_critical`` and ``acentric_factor``, and three saturated states as arrays
+        ``T``, ``P_sat`` and ``rho_liquid``, all in SI. It is None for a gas of unknown name.
+        """
+        return rough_fluid(self.data, known_fluid(self.fluid))
 
     def eos(self, values: Mapping[str, float] = FrozenMap()) -> EOS:
         """The equation with these values. Other parameters are at their fixed or starting values, or 0."""

@@ -1,0 +1,15 @@
+"""The cubic equations of Peng and Robinson, and of Soave, Redlich and Kwong."""
+
+from eoscore import hookimpl
+
+EOSCORE_API = 1
+
+
+@hookimpl
+def eoscore_models() -> dict[str, str]:
+    return {"pr": "eoscore_cubic.models:PengRobinson", "srk": "eoscore_cubic.models:SoaveRedlichKwong"}
+
+
+@hookimpl
+def eoscore_parameter_sets() -> dict[str, str]:
+    return {"pr": "eoscore_cubic._sets:peng_robinson", "srk": "eoscore_cubic._sets:soave_redlich_kwong"}
