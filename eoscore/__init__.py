@@ -53,7 +53,7 @@ _HOMES = {
     "eoscore.reducing": ("reduce",),
     "eoscore.kernel.registry": ("available", "register"),
     "eoscore._support.batches": ("set_threads",),
-    "eoscore.substances.fluids": ("fluid",),
+    "eoscore.substances.fluids": ("Fluid", "fluid"),
     "eoscore.substances.ideal_gas": ("IdealGas",),
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}

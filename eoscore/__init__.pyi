@@ -44,6 +44,7 @@ from eoscore.loading import export as export
 from eoscore.loading import load as load
 from eoscore.reading.read import read as read
 from eoscore.reducing import reduce as reduce
+from eoscore.substances.fluids import Fluid as Fluid
 from eoscore.substances.fluids import fluid as fluid
 from eoscore.substances.ideal_gas import IdealGas as IdealGas
 

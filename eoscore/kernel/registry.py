@@ -18,7 +18,17 @@ from eoscore.kernel.interfaces import hookspecs
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-KINDS = ("models", "parameter_sets", "fitters", "reducers", "readers", "loaders", "exporters", "reporters")
+KINDS = (
+    "models",
+    "parameter_sets",
+    "fitters",
+    "reducers",
+    "readers",
+    "loaders",
+    "exporters",
+    "reporters",
+    "substances",
+)
 DISABLE_VARIABLE = "EOSCORE_DISABLE_PLUGINS"
 SCRIPT = "eoscore.register"
 

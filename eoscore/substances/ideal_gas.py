@@ -17,6 +17,7 @@ from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Mask, Scalar, Values
 from eoscore.errors import RequestError, suggest
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT, Range
+from eoscore.substances import pickles
 from eoscore.substances.heat_capacity import Caloric, Table, level_terms, power_terms
 
 Rows = tuple[tuple[float, ...], ...]
@@ -80,7 +81,14 @@ def _interval(bounds: Iterable[float | None]) -> tuple[float, float]:
     return Range(T=bounds).T
 
 
-@attrs.frozen(kw_only=True)
+def _fraction(value: Any) -> float:
+    (fraction,) = _finite([value], "uncertainty")
+    if not 0 <= fraction < 1:
+        raise RequestError(f"The uncertainty of an ideal gas is relative, as 0.02 for 2 %, not {value!r}.")
+    return fraction
+
+
+@attrs.frozen(kw_only=True, getstate_setstate=False)
 class IdealGas:
     """The heat capacity of a fluid as an ideal gas. Attach one with ``eos.replace(ideal_gas=...)``.
 
@@ -106,6 +114,8 @@ class IdealGas:
         (T, P, h, s). By default the ideal gas has h = 0 and s = 0 at 298.15 K and 101325 Pa.
     T_range
         Where cp0 is known to hold, K. None leaves an end open.
+    uncertainty
+        The relative standard uncertainty of cp0, as one factor at all temperatures; 0 where none is stated.
     """
 
     powers: Rows = attrs.field(default=(), converter=_rows)
@@ -116,6 +126,10 @@ class IdealGas:
     reference: Reference = attrs.field(default=Reference(), converter=_reference)
     T_range: tuple[float, float] = attrs.field(default=(0.0, math.inf), converter=_interval)
     citation: str = ""
+    uncertainty: float = attrs.field(default=0.0, converter=_fraction)
+
+    __getstate__ = pickles.state_of
+    __setstate__ = pickles.restore
 
     def __attrs_post_init__(self) -> None:
         if not (self.powers or self.einstein or self.two_level or self.table):
@@ -135,7 +149,7 @@ class IdealGas:
 
     @classmethod
     def constant(cls, cp0: float, **options: Any) -> IdealGas:
-        """A constant cp0, J/(mol K). The options are `R`, `reference`, `T_range` and `citation`."""
+        """A constant cp0, J/(mol K). The options are the other attributes, such as `T_range`."""
         _check_molar(_finite([cp0], "cp0"))
         return cls.polynomial([cp0], **options)
 
@@ -190,6 +204,7 @@ class IdealGas:
             table=self.table or other.table,
             T_range=_overlap(self.T_range, other.T_range),
             citation="; ".join(dict.fromkeys(filter(None, (self.citation, other.citation)))),
+            uncertainty=max(self.uncertainty, other.uncertainty),
         )
 
     def with_reference(
@@ -230,6 +245,7 @@ class IdealGas:
             "reference": self.reference._asdict(),
             "T_range": [None if math.isinf(end) else end for end in self.T_range],
             "citation": self.citation,
+            **({"uncertainty": self.uncertainty} if self.uncertainty else {}),
         }
 
     @classmethod

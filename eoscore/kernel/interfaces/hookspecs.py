@@ -54,6 +54,16 @@ def eoscore_readers() -> Entries:
 
 
 @hookspec
+def eoscore_substances() -> Entries:
+    """Functions ``(name) -> Fluid | None``, asked for a name, CAS number or InChI that eoscore's list lacks.
+
+    One returns None for a name that it does not know, and raises `RequestError` for one that is ambiguous.
+    The name may be any label of a user's, so it must not guess.
+    """
+    return {}
+
+
+@hookspec
 def eoscore_loaders() -> Entries:
     """Functions ``(document) -> EOS | None`` that open another program's JSON model file.
 
