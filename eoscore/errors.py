@@ -3,7 +3,9 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any
 
 
 class EoscoreError(Exception):
@@ -15,7 +17,16 @@ class RequestError(EoscoreError, ValueError):
 
 
 class DataError(EoscoreError, ValueError):
-    """Measurements, or the file that holds them, cannot be used."""
+    """Measurements, or the file that holds them, cannot be used.
+
+    Attributes
+    ----------
+    options
+        The options of `eoscore.read` that the message proposes, to add to those that were given.
+        An ellipsis stands for a value that only the user knows.
+    """
+
+    options: Mapping[str, Any] = MappingProxyType({})
 
 
 class MissingMolarMassError(DataError):

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from eoscore.errors import Caution, code_of
+
 #: The flags of the subcommand that is running; None in a Python program.
 command_flags: ContextVar[Collection[str] | None] = ContextVar("command_flags", default=None)
 _NO_VALUE: Any = object()
@@ -46,6 +48,11 @@ def as_option(name: str, value: Any = _NO_VALUE) -> str:
     import shlex
 
     return f"{flag_of(name)} {shlex.quote(_in_shell(value))}"
+
+
+def placed(place: str, message: str) -> Caution:
+    """A warning with the name of its file or table in front. It keeps its code."""
+    return Caution(code_of(message), f"{place}: {message}")
 
 
 def as_advice(python: str, command: str) -> str:

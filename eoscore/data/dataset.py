@@ -30,6 +30,7 @@ class _Points:
     __slots__ = ()
     _ARRAYS: ClassVar[tuple[str, ...]]
     _OTHERS: ClassVar[tuple[str, ...]]
+    _NOTES: ClassVar[tuple[str, ...]] = ()
     # With __getitem__ alone, Python and NumPy would walk through a million one-point datasets.
     __iter__: ClassVar[None] = None
 
@@ -46,7 +47,8 @@ class _Points:
     def __getitem__(self, index: Any) -> Self:
         """The points at a mask, indices or a slice."""
         part = object.__new__(type(self))
-        part._set(self._fields(self._OTHERS) | arrays.selected(self._fields(self._ARRAYS), index))
+        part._set(self._fields(self._OTHERS + self._NOTES))
+        part._set(arrays.selected(self._fields(self._ARRAYS), index))
         return part
 
     def __eq__(self, other: object) -> bool:
@@ -57,11 +59,11 @@ class _Points:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self._fields(self._ARRAYS + self._OTHERS))
+        return _rebuild, (type(self), self._fields(self._ARRAYS + self._OTHERS + self._NOTES))
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some attributes changed, as in ``data.replace(u_T=0.01)``."""
-        fields = self._fields(self._ARRAYS + self._OTHERS)
+        fields = self._fields(self._ARRAYS + self._OTHERS + self._NOTES)
         for name in changes.keys() - fields.keys():
             raise RequestError(f"{type(self).__name__} has no attribute {name!r}. {suggest(name, fields)}")
         return type(self)(**fields | changes)
@@ -160,10 +162,13 @@ class Dataset(_Points):
         kg/mol.
     measurements
         A tuple of `Measurements` of other properties.
+    passed_over
+        The headers of the file's columns of numbers that are not in the dataset. `==` ignores them.
     """
 
     _ARRAYS = ("T", "P", "rho", "u_T", "u_P", "u_rho", "source", "run", "phase", "row")
     _OTHERS = ("molar_mass", "fluid", "citation", "measurements")
+    _NOTES = ("passed_over",)
 
     T: Array
     P: Array
@@ -179,6 +184,7 @@ class Dataset(_Points):
     fluid: str
     citation: str
     measurements: tuple[Measurements, ...]
+    passed_over: tuple[str, ...]
 
     def __init__(
         self,
@@ -197,6 +203,7 @@ class Dataset(_Points):
         fluid: str = "",
         citation: str = "",
         measurements: Iterable[Measurements] | Measurements = (),
+        passed_over: Iterable[str] = (),
     ) -> None:
         if T is None or P is None or rho is None:
             raise DataError("A Dataset needs T, P and rho together.")
@@ -206,7 +213,7 @@ class Dataset(_Points):
         if not all(isinstance(other, Measurements) for other in others):
             raise DataError("measurements= must hold Measurements objects.")
         given = dict(zip(self._ARRAYS, (T, P, rho, u_T, u_P, u_rho, source, run, phase, row), strict=True))
-        self._set(arrays.checked(given))
+        self._set(arrays.checked(given) | {"passed_over": tuple(dict.fromkeys(passed_over))})
         self._set(
             dict(zip(self._OTHERS, (checked_molar_mass(molar_mass), fluid, citation, others), strict=True))
         )
@@ -243,6 +250,7 @@ class Dataset(_Points):
             fluid=self.fluid or other.fluid,
             citation=_joined_citations(self.citation, other.citation),
             measurements=self.measurements + other.measurements,
+            passed_over=self.passed_over + other.passed_over,
         )
 
     def __radd__(self, other: object) -> Dataset:

@@ -24,8 +24,8 @@ from eoscore.kernel.registry import registry
 from eoscore.reading import selection
 from eoscore.reading.assembly import Assembly, doubt_about_units, holds_measurements
 from eoscore.reading.grid import files
+from eoscore.reading.grid.frames import read_mapping
 from eoscore.reading.grid.layout import Omission, rows_text
-from eoscore.reading.grid.sheets import read_mapping
 from eoscore.reading.options import NAMES, Options
 from eoscore.reading.readers import TableReader
 from eoscore.reading.table.columns import configured

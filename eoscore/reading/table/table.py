@@ -17,9 +17,9 @@ from eoscore.data.arrays import Labels, Rows
 from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import DataError, MissingMolarMassError, RequestError
 from eoscore.reading.grid import cells, headers
+from eoscore.reading.grid.frames import read_mapping
 from eoscore.reading.grid.headers import LABEL_ROLES
 from eoscore.reading.grid.layout import Grid, Omission
-from eoscore.reading.grid.sheets import read_mapping
 from eoscore.reading.table.columns import Column, columns_of, find, labels, only, shorten
 from eoscore.reading.table.redundancy import combined
 from eoscore.substances.names import identity, known_fluid
