@@ -39,6 +39,7 @@ _HOMES = {
         "SingularMatrixError",
         "UnavailableError",
     ),
+    "eoscore.kernel.formula.trace": ("derivative",),
     "eoscore.kernel.interfaces.fitter": ("Fitter",),
     "eoscore.fitting.problem": ("FitProblem",),
     "eoscore.fitting.api": ("fit",),

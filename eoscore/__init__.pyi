@@ -28,6 +28,7 @@ from eoscore.fitting.compare import compare as compare
 from eoscore.fitting.diagnostics.deviations import deviations as deviations
 from eoscore.fitting.problem import FitProblem as FitProblem
 from eoscore.fitting.result import Fit as Fit
+from eoscore.kernel.formula.trace import derivative as derivative
 from eoscore.kernel.interfaces.fitter import Fitter as Fitter
 from eoscore.kernel.interfaces.hookspecs import hookimpl as hookimpl
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT as GAS_CONSTANT

@@ -88,6 +88,10 @@ TARGET NOT_INLINED static void NAMED(run_in_memory)(const Instruction *in, const
     case OP_LOG: EACH(NAMED(log)(a[i])); break;
     case OP_LOG1P: EACH(NAMED(log1p)(a[i])); break;
     case OP_ARCTAN: EACH(NAMED(each)(atan, a[i])); break;
+    case OP_SIN: EACH(NAMED(each)(sin, a[i])); break;
+    case OP_COS: EACH(NAMED(each)(cos, a[i])); break;
+    case OP_ERF: EACH(NAMED(each)(erf, a[i])); break;
+    case OP_ARCSINH: EACH(NAMED(each)(asinh, a[i])); break;
     case OP_ADD: EACH(a[i] + b[i]); break;
     case OP_MULTIPLY: EACH(a[i] * b[i]); break;
     case OP_DIVIDE: EACH(a[i] / b[i]); break;

@@ -8,6 +8,7 @@ import numpy as np
 
 OPERATIONS = (
     "copy", "sqrt", "absolute", "exp", "expm1", "log", "log1p", "arctan",
+    "sin", "cos", "erf", "arcsinh",
     "add", "multiply", "divide", "less", "less_equal", "equal",
     "multiply_add", "where",
 )

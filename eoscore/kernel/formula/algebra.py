@@ -28,6 +28,7 @@ CONDITIONS = ("less", "less_equal", "equal")
 # Beyond this, spreading a power over its factors could overflow one of them.
 _LARGEST_SPREAD_POWER = 16
 _LONGEST_SPREAD_SUM = 3
+_ERF_SLOPE: Polynomial = {(): 2 / math.sqrt(math.pi)}
 
 
 class Atom(NamedTuple):
@@ -71,6 +72,10 @@ def distribute(polynomial: Polynomial, factor: Polynomial) -> Polynomial:
     }
 
 
+def _negative(polynomial: Polynomial) -> Polynomial:
+    return distribute(polynomial, constant(-1.0))
+
+
 def single(atom: int, exponent: float = 1) -> Polynomial:
     return {((atom, exponent),): 1.0}
 
@@ -79,9 +84,13 @@ def stage_of(inputs: int) -> int:
     return PER_STEP if inputs >> RHO & 1 else PER_STATE if inputs >> T & 1 else ONCE
 
 
+def numpy_function(op: str) -> Callable[..., Any]:
+    return np.vectorize(math.erf, otypes=[float]) if op == "erf" else getattr(np, op)
+
+
 def _fold(op: str, values: Iterable[Any]) -> Polynomial:
     with np.errstate(all="ignore"):
-        return constant(float(getattr(np, op)(*map(np.float64, values))))
+        return constant(float(numpy_function(op)(*map(np.float64, values))))
 
 
 class Algebra:
@@ -188,7 +197,7 @@ class Algebra:
                     if arg.serial not in symbols:
                         symbols[arg.serial] = arg
                         pending.append(arg)
-        done = dict(inputs)
+        done, variables = dict(inputs), dict[int, int]()
         for serial in sorted(symbols.keys() - done.keys()):
             symbol = symbols[serial]
             if symbol.op == "constant":
@@ -199,11 +208,23 @@ class Algebra:
                 result = add(*args)
             elif symbol.op == "multiply":
                 result = self.multiply(*args)
+            elif symbol.op == "variable":
+                variables[serial] = self._variable(args[0])
+                result = single(variables[serial])
+            elif symbol.op == "derivative":
+                result = self.derivative(args[0], variables[symbol.args[1].serial])
             else:
                 result = self.function(symbol.op, *args)
             # A sum that is used twice is computed once.
             done[serial] = self.group(result) if uses[serial] > 1 else result
         return done[root.serial]
+
+    def _variable(self, value: Polynomial) -> int:
+        """A group with a bit of its own among the inputs, so that `derivative` can vary it alone."""
+        index = len(self.atoms)
+        self.atoms.append(Atom("group", (value,), self.inputs(value) | 1 << index))
+        self._slopes[index, index] = constant(1.0)
+        return index
 
     def derivative(self, polynomial: Polynomial, variable: int) -> Polynomial:
         def is_new(atom: int) -> bool:
@@ -248,6 +269,10 @@ class Algebra:
             "log": lambda: self.power(x, -1),
             "log1p": lambda: self.power(add(one, x), -1),
             "arctan": lambda: self.power(add(one, self.power(x, 2)), -1),
+            "arcsinh": lambda: self.power(add(one, self.power(x, 2)), -0.5),
+            "sin": lambda: self.function("cos", x),
+            "cos": lambda: _negative(self.function("sin", x)),
+            "erf": lambda: distribute(self.function("exp", _negative(self.power(x, 2))), _ERF_SLOPE),
             "absolute": lambda: self.function("where", self.function("less", x, {}), constant(-1.0), one),
         }
         return distribute(self.group(slopes[0]), outer[op]())

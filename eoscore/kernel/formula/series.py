@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eoscore._support.types import Array
-from eoscore.kernel.formula.algebra import CONDITIONS, RHO, Algebra, Polynomial, T
+from eoscore.kernel.formula.algebra import CONDITIONS, RHO, Algebra, Polynomial, T, numpy_function
 
 # Each division by density, and each cancellation, uses up one of these.
 _SPARE_TERMS = 6
@@ -97,8 +97,18 @@ def _function(op: str, args: Sequence[Array]) -> Array:
         terms = _recur(np.exp(x[0]), x, lambda j, k: j / k)
         terms[0] = getattr(np, op)(x[0])
         return terms
-    divisor = {"log": x, "log1p": one + x, "arctan": one + _convolve(x, x)}[op]
-    return _integral(getattr(np, op)(x[0]), x, divisor)
+    if op in ("sin", "cos"):
+        turning = _recur(np.exp(1j * x[0]), 1j * x, lambda j, k: j / k)
+        return turning.imag if op == "sin" else turning.real
+    square = _convolve(x, x)
+    divisors: dict[str, Callable[[], Array]] = {
+        "log": lambda: x,
+        "log1p": lambda: one + x,
+        "arctan": lambda: one + square,
+        "arcsinh": lambda: _regular(_power(Series(0, one + square), 0.5)),
+        "erf": lambda: math.sqrt(math.pi) / 2 * _function("exp", [square]),
+    }
+    return _integral(numpy_function(op)(x[0]), x, divisors[op]())
 
 
 def taylor(

@@ -61,8 +61,8 @@ class Symbol:
 def _unsupported(name: str) -> NoReturn:
     raise FormulaError(
         f"it calls {name}. A formula may use + - * / **, comparisons, and NumPy's exp, expm1, log, log1p, "
-        "log10, sqrt, cbrt, abs, sign, sinh, cosh, tanh, arctan, where, minimum, maximum, clip and polyval. "
-        + _OTHERWISE
+        "log10, sqrt, cbrt, abs, sign, sin, cos, tan, sinh, cosh, tanh, arctan, arcsinh, arctanh, where, "
+        f"minimum, maximum, clip and polyval, and SciPy's erf. {_OTHERWISE}"
     )
 
 
@@ -107,6 +107,7 @@ def _minimum(a: Any, b: Any) -> Any:
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{op: _primitive(op) for op in ("add", "multiply", "power", "less", "less_equal", "equal", "where")},
     **{op: _primitive(op) for op in ("exp", "expm1", "log", "log1p", "absolute", "arctan")},
+    **{op: _primitive(op) for op in ("sin", "cos", "erf", "arcsinh")},
     "subtract": lambda a, b: a + -1.0 * b,
     "divide": lambda a, b: a * b**-1.0,
     "negative": lambda x: -1.0 * x,
@@ -123,6 +124,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sinh": lambda x: (np.expm1(x) - np.expm1(-x)) / 2,
     "cosh": lambda x: (np.exp(x) + np.exp(-x)) / 2,
     "tanh": _tanh,
+    "tan": lambda x: np.sin(x) / np.cos(x),
+    "arctanh": lambda x: (np.log1p(x) - np.log1p(-x)) / 2,
     "maximum": _maximum,
     "minimum": _minimum,
     "clip": lambda x, low, high: _minimum(_maximum(x, low), high),
@@ -149,6 +152,31 @@ for _method in ("add", "sub", "mul", "truediv", "pow", "and", "or"):
     setattr(
         Symbol, f"__r{_method}__", lambda self, other, name=_OPERATORS[_method]: _apply(name, other, self)
     )
+
+
+# Weights of the central difference of order eight, and a step that balances its two errors.
+_DIFFERENCE, _RELATIVE_STEP = {1: 4 / 5, 2: -1 / 5, 3: 4 / 105, 4: -1 / 280}, 2e-3
+
+
+def derivative(function: Callable[[Any], Any], x: Any) -> Any:
+    """The slope of ``function`` at ``x``, for use inside a model's formula.
+
+    Only the function's argument varies, so this is a partial derivative. In a traced formula it is exact,
+    and may be nested. On plain numbers and arrays it is a finite difference, good to about 12 digits.
+
+    Examples
+    --------
+    CPA's pressure needs ``rho * derivative(lambda rho: np.log(g(rho)), rho)``.
+    """
+    if not isinstance(x, Symbol):
+        step = _RELATIVE_STEP * np.where(x == 0, 1.0, abs(x))
+        rises = [
+            weight * (function(x + k * step) - function(x - k * step)) for k, weight in _DIFFERENCE.items()
+        ]
+        if not isinstance(rises[0], Symbol):
+            return sum(rises) / step
+    variable = Symbol("variable", as_symbol(x))
+    return Symbol("derivative", as_symbol(function(variable)), variable)
 
 
 class Constants:

@@ -4,20 +4,27 @@ import formulas
 import mpmath
 import numpy as np
 import pytest
+import scipy.special
 import selby_models
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import eoscore
 from eoscore.kernel.formula.compiled import formula_of
 
 SAME_NAMES = ("exp", "expm1", "log", "log1p", "log10", "sqrt", "cbrt", "sinh", "cosh", "tanh")
 MP = SimpleNamespace(
     **{name: getattr(mpmath, name) for name in SAME_NAMES},
+    **{name: getattr(mpmath, name) for name in ("sin", "cos", "tan", "erf")},
     arctan=mpmath.atan,
+    arcsinh=mpmath.asinh,
+    arctanh=mpmath.atanh,
+    derivative=mpmath.diff,
     where=lambda condition, a, b: a if condition else b,
     maximum=max,
     minimum=min,
 )
+NP = SimpleNamespace(**vars(np), erf=scipy.special.erf, derivative=eoscore.derivative)
 ORDERS = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2), (0, 3)]
 FORMULAS = {
     "logs": lambda T, x, a, lib: lib.log(1 + a * x) / T + lib.log1p(x * x * T) + lib.log10(T * x),
@@ -27,6 +34,9 @@ FORMULAS = {
     "hyperbolic": lambda T, x, a, lib: (
         lib.tanh(a * x - T) + lib.sinh(x) / lib.cosh(T * x) + lib.arctan(x * T)
     ),
+    "circular": lambda T, x, a, lib: lib.sin(a * x * T) * lib.cos(x + T) + lib.tan(a * x / T),
+    "sigmoid": lambda T, x, a, lib: lib.erf(a * x - T) + lib.arcsinh(-x * T) + lib.arctanh(a * x / T),
+    "slopes": lambda T, x, a, lib: x * lib.derivative(lambda y: lib.log(1 + y * x) * y**a, x * T),
     "branches": lambda T, x, a, lib: lib.where((x > 1) & (T < 9), a * x**4 * T**3, 0) + abs(a - x * T) ** 3,
     "extremes": lambda T, x, a, lib: lib.maximum(x * T, a) ** 4 / lib.minimum(x, 5 * a),
     "brackets": lambda T, x, a, lib: (x - a) * (x + T) * (1 - x * T) / (1 + x**2) ** 3,
@@ -46,13 +56,31 @@ def many_digits():
 @pytest.mark.parametrize("name", FORMULAS)
 def test_every_function_against_mpmath(name):
     function = FORMULAS[name]
-    eos = formulas.equation(lambda T, rho, p: function(T, rho, p.a, np), a=0.7)
+    eos = formulas.equation(lambda T, rho, p: function(T, rho, p.a, NP), a=0.7)
     for by_T, by_rho in ORDERS:
         output = name_of("P", by_T, by_rho)
         found = eos.derivatives(1.3, 1.2, output)[0], eos.jacobian(1.3, 1.2, output)[0]
         for by_a, ours in enumerate(found):
             exact = mpmath.diff(lambda *args: function(*args, MP), (1.3, 1.2, 0.7), (by_T, by_rho, by_a))
             assert ours == pytest.approx(float(exact), rel=1e-11, abs=1e-25), (output, by_a)
+
+
+@pytest.mark.parametrize("name", ["circular", "sigmoid"])
+def test_virial_coefficients_of_special_functions(name):
+    function = FORMULAS[name]
+    eos = formulas.equation(lambda T, rho, p: 1 + rho * function(T, rho + 0.2, p.a, NP), "Z", a=0.7)
+    with mpmath.workdps(40):
+        exact = mpmath.taylor(lambda x: function(1.3, x + 0.2, 0.7, MP), 0, 3)
+    assert [eos.virial(1.3, n) for n in (2, 3, 4, 5)] == pytest.approx([float(c) for c in exact], rel=1e-12)
+
+
+def test_a_derivative_may_be_nested_or_taken_at_a_number():
+    def formula(T, rho, p):
+        curvature = eoscore.derivative(lambda x: eoscore.derivative(lambda y: y**4 * x, x), rho)
+        return curvature + eoscore.derivative(lambda x: T * x**2, 3.0)
+
+    assert formulas.equation(formula).derivatives(5.0, 2.0, "P", "P_rho") == pytest.approx((158.0, 192.0))
+    assert formula(np.array([5.0]), np.array([2.0]), None) == pytest.approx(158.0, rel=1e-10)
 
 
 @pytest.mark.parametrize("route", ["selby", "selby_by_quadrature"])

@@ -18,7 +18,7 @@ import eoscore
         (lambda T, rho, p: np.where(1 < rho < 2, T, rho), "join conditions with &"),
         (lambda T, rho, p: math.exp(rho), r"Write np\.exp"),
         (lambda T, rho, p: np.asarray([rho], dtype=float), "traceable = False"),
-        (lambda T, rho, p: scipy.special.erf(rho), "calls erf.*traceable = False"),
+        (lambda T, rho, p: scipy.special.gamma(rho), "calls gamma.*traceable = False"),
         (lambda T, rho, p: np.interp(T, [0, 1], [0, 1]), "calls interp"),
         (lambda T, rho, p: p.alhpa * rho, r"reads p\.alhpa.*alpha"),
         (lambda T, rho, p: None, "gives NoneType"),

@@ -37,7 +37,9 @@ def test_accuracy_against_mpmath(backend, op, ulps):
     assert max(errors) <= ulps
 
 
-@pytest.mark.parametrize("op", ["exp", "log", "expm1", "log1p", "sqrt", "absolute", "arctan"])
+@pytest.mark.parametrize(
+    "op", ["exp", "log", "expm1", "log1p", "sqrt", "absolute", "arctan", "sin", "cos", "arcsinh"]
+)
 def test_zero_infinity_and_nan(backend, op):
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(run(op, SPECIAL), getattr(np, op)(SPECIAL), rtol=5e-16)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.special
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -65,7 +66,7 @@ def reference(op, a, b, c):
         return a * b + c
     if op == "where":
         return np.where(a != 0, b, c)
-    function = np.positive if op == "copy" else getattr(np, op)
+    function = {"copy": np.positive, "erf": scipy.special.erf}.get(op) or getattr(np, op)
     return function(*(a, b)[: function.nin]).astype(float)
 
 
