@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 from scipy.special import fdtrc
@@ -56,3 +57,19 @@ def at_order(problem: Problem, order: int, tolerance: float = EXACT) -> Solution
         return solve(problem, order, starting_constants(problem), tolerance)
     except FitError:
         return solve(problem, order, search(problem, order)[0].constants, tolerance)
+
+
+def rival(solution: Solution, tried: Sequence[Solution], max_order: int) -> Solution | None:
+    """The solution that a series is judged against: one term beyond both it and the best order.
+
+    Where too few readings are left for that, the highest other order that can be solved.
+    """
+    problem, highest = solution.problem, solution.order
+    with suppress(FitError):
+        best = min(tried, key=lambda one: one.criterion) if tried else search(problem, max_order)[0]
+        highest = max(highest, best.order)
+    for order in range(min(highest + 1, problem.dof(0) - 1), 0, -1):
+        if order != solution.order:
+            with suppress(FitError):
+                return solve(problem, order, solution.constants)
+    return None

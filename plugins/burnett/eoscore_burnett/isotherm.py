@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
@@ -13,7 +14,7 @@ import eoscore
 from eoscore import Covariance, Dataset, FitError, RequestError
 from eoscore_burnett._checks import Consistency
 from eoscore_burnett._fields import whole
-from eoscore_burnett._orders import at_order, search
+from eoscore_burnett._orders import at_order, rival, search
 from eoscore_burnett._problem import Problem
 from eoscore_burnett._solver import Solution, solve
 from eoscore_burnett._types import Array, Integers
@@ -69,7 +70,8 @@ class Isotherm:
     """The runs of one gas at one temperature, reduced together. All values are in SI.
 
     Standard errors come from the scatter of the pressures about the series, and from the
-    uncertainty of a fixed cell constant. They leave out systematic errors and omitted terms.
+    uncertainty of a fixed cell constant. They leave out systematic errors and omitted terms;
+    `virial_uncertainty` counts the latter.
 
     Attributes
     ----------
@@ -143,6 +145,25 @@ class Isotherm:
     @property
     def virial_stderr(self) -> Array:
         return _norms(_series(self._solution)[1])
+
+    @cached_property
+    def _rival(self) -> Isotherm | None:
+        found = rival(self._solution, self._tried, self._max_order)
+        return None if found is None else attrs.evolve(self, solution=found)
+
+    @property
+    def virial_uncertainty(self) -> Array:
+        """The total standard uncertainty of `virial`, which counts the choice of order.
+
+        It is the distance from a series with a further term, combined with that series' own standard
+        error. It leaves out the apparatus's systematic errors, such as a dead space that was not given.
+        """
+        value, total = self.virial, self.virial_stderr
+        if (other := self._rival) is not None:
+            theirs, stderr = other.virial[: self.order], other.virial_stderr[: self.order]
+            shared = slice(len(theirs))
+            total[shared] = np.hypot(value[shared] - theirs, np.maximum(stderr, total[shared]))
+        return total
 
     def virial_interval(self, level: float = 0.95) -> tuple[Array, Array]:
         """The lower and upper confidence limits of `virial`, by Student's t."""

@@ -15,6 +15,7 @@ import eoscore
 from eoscore import Caution, DataError, DataReducer, RequestError
 from eoscore.tables import Table, read_table
 from eoscore_burnett._analysis import Analysis
+from eoscore_burnett._dead_space import likely_dead_space
 from eoscore_burnett._fields import build, measured, number, several, whole
 from eoscore_burnett._problem import Cell
 from eoscore_burnett._readings import Group, display_unit, groups
@@ -223,6 +224,9 @@ class Burnett(DataReducer):
             ).run(warnings)
             for group, order in zip(found, orders, strict=True)
         )
+        is_fitted = calibration is None and isinstance(self.cell_constant, str)
+        if self.check and is_fitted and not apparatus.dead_space:
+            warnings += likely_dead_space(isotherms)
         studies = [
             one.drop_highest(self.drop, n) for one, n in zip(isotherms, orders, strict=True) if self.drop
         ]

@@ -86,9 +86,8 @@ def _count(number: int, noun: str) -> str:
 
 
 def _series_details(one: Isotherm) -> dict[str, Any]:
-    return {name: getattr(one, name) for name in ("order", "dof", "chi2", "virial", "virial_stderr")} | {
-        "P_max": one.P.max()
-    }
+    names = ("order", "dof", "chi2", "virial", "virial_stderr", "virial_uncertainty")
+    return {name: getattr(one, name) for name in names} | {"P_max": one.P.max()}
 
 
 def _details(one: Isotherm) -> dict[str, Any]:
@@ -177,26 +176,30 @@ def _mixture(mixture: Interaction) -> Reduction.Table:
 
 
 def _parameters(one: Isotherm, unit: str, scale: float) -> Reduction.Table:
-    rows = [
-        [f"B{power + 1}", *_rounded(B * _CM3**power, stderr * _CM3**power), _volume(power)]
-        for power, (B, stderr) in enumerate(zip(one.virial, one.virial_stderr, strict=True), 1)
-    ]
+    rows: list[list[str | None]] = []
+    for power, found in enumerate(zip(one.virial, one.virial_stderr, one.virial_uncertainty, strict=True), 1):
+        B, stderr, total = np.multiply(found, _CM3**power)
+        rows.append([f"B{power + 1}", *_rounded(B, stderr), _volume(power), _rounded(B, total)[1]])
     for name, values, errors, shown in (
         ("cell constant", one.cell_constants, one.cell_constants_stderr, ""),
         ("run constant", one.run_constants / scale, one.run_constants_stderr / scale, unit),
     ):
         rows += [
-            [f"{name}, run {run}", *_rounded(value, stderr), shown]
+            [f"{name}, run {run}", *_rounded(value, stderr), shown, None]
             for run, value, stderr in zip(one.runs, values, errors, strict=True)
         ]
     note = f"chi2/dof is {one.chi2 / one.dof:.3g} on {_count(one.dof, 'degree')} of freedom."
+    note += " The total uncertainty also counts the choice of order."
     if test := one.consistency:
         note += (
             f" The runs {'agree' if test.consistent else 'DISAGREE'}: a series for each lowers chi2 by "
             f"{test.delta_chi2:.3g} on {test.dof} (p = {test.p:.2g})."
         )
     return Reduction.Table(
-        f"{one.label}: parameters", ["parameter", "value", "standard error", "unit"], rows, note=note
+        f"{one.label}: parameters",
+        ["parameter", "value", "standard error", "unit", "total uncertainty"],
+        rows,
+        note=note,
     )
 
 

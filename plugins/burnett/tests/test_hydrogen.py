@@ -60,3 +60,9 @@ def test_a_dead_space_found_from_the_cell_constants(measured, gauge_error, fract
     N = np.concatenate([one.cell_constants for one in isotherms])
     _, common = reduced(measured, **options, cell_constant=(N.mean(), N.std(ddof=1) / 8**0.5))
     assert np.array([neglected, corrected, common]) == pytest.approx(np.array(expected), abs=0.01)
+
+
+def test_the_dead_space_is_reported(measured):
+    T, P, _ = measured
+    warnings = Burnett().reduce({"T [K]": T, "P [kPa]": P}).warnings
+    assert "dead_space" in [warning.code for warning in warnings]
