@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from eoscore.uncertainty.sensitivity import Sensitivity
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
+    from eoscore.thermo.states.solved import Points
 
 SATURATION = {"T_sat": "T", "P_sat": "P", "rho_liquid": "rho_liquid", "rho_vapor": "rho_vapor"}
 CRITICAL = {"T_critical": "T", "P_critical": "P", "rho_critical": "rho"}
@@ -29,8 +30,26 @@ _STATES_AT_ONCE = 4096
 Inputs = dict[str, Array]
 
 
+class Shares(NamedTuple):
+    """Flat values of a result, its standard uncertainty from each of two causes, and what was asked."""
+
+    value: Array
+    of_parameters: Array
+    of_inputs: Array
+    shape: tuple[int, ...]
+    inputs: Inputs
+    #: The solved states, for a property of a state.
+    points: Points | None = None
+
+
 def uncertainty(eos: EOS, name: str, **arguments: Any) -> Values:
     """See docs/uncertainties.md. ``arguments`` holds the inputs, any ``u_`` of each, and ``phase``."""
+    found = shares(eos, name, arguments, needs_covariance=True)
+    return shaped(np.hypot(found.of_parameters, found.of_inputs), found.shape)
+
+
+def shares(eos: EOS, name: str, arguments: dict[str, Any], *, needs_covariance: bool) -> Shares:
+    """It raises and warns as the value itself does."""
     arguments = {key: value for key, value in arguments.items() if value is not None}
     virial = re.fullmatch(r"B([0-9]{1,3})", name) if isinstance(name, str) else None
     names = [*PROPERTIES, *SATURATION, *CRITICAL, "B2", "B3"]
@@ -43,7 +62,7 @@ def uncertainty(eos: EOS, name: str, **arguments: Any) -> Values:
         takes = f"it takes {', '.join(allowed)}" if allowed else "it takes no inputs"
         raise RequestError(f"The uncertainty of {name} has no use for {as_option(key)}; here {takes}.")
     phase = arguments.pop("phase", "stable")
-    if eos.covariance is None and len(arguments) == len(given):
+    if needs_covariance and eos.covariance is None and len(arguments) == len(given):
         attach = as_advice(" attach one with eos.replace(covariance=...),", "")
         raise UnavailableError(
             f"This equation carries no covariance of its parameters. Fit it to data,{attach} or give only "
@@ -52,7 +71,9 @@ def uncertainty(eos: EOS, name: str, **arguments: Any) -> Values:
     parameters = eos.covariance.names if eos.covariance else ()
     if name in CRITICAL:
         eos.critical_point()  # for its error and warning
-        return float(_combined(eos, sensitivity.of_critical_point(eos, parameters)[CRITICAL[name]], {})[0])
+        found = sensitivity.of_critical_point(eos, parameters)[CRITICAL[name]]
+        of_parameters, of_inputs = _spreads(eos, found, {})
+        return Shares(found.value, of_parameters, of_inputs, (), {})
 
     if name in PROPERTIES:
         require(eos, name)
@@ -62,13 +83,13 @@ def uncertainty(eos: EOS, name: str, **arguments: Any) -> Values:
     for key in set(arrays).difference(given):
         if not (np.isfinite(arrays[key]) & (arrays[key] >= 0)).all():
             raise RequestError(f"{key} is a standard uncertainty, so it must be finite and not negative.")
-    inputs, tally = {key: arrays[key] for key in given}, Tally()
+    inputs, tally, points = {key: arrays[key] for key in given}, Tally(), None
 
     # The ordinary call over all states raises and warns as it would for the value itself.
     if virial:
         values = eos.virial(inputs["T"], int(virial[1]))
     elif name in SATURATION:
-        values = eos.saturation(**inputs).P
+        values = getattr(eos.saturation(**inputs), SATURATION[name])
     else:
         points = locate(eos, inputs, phase, tally)
         values = points.get(name, tally)
@@ -81,20 +102,20 @@ def uncertainty(eos: EOS, name: str, **arguments: Any) -> Values:
             return sensitivity.of_saturation(eos, parameters, T=part.get("T"), P=part.get("P"))[
                 SATURATION[name]
             ]
-        some = points if points.size <= _STATES_AT_ONCE else locate(eos, part, phase, Tally())
+        some = points if points and points.size <= _STATES_AT_ONCE else locate(eos, part, phase, Tally())
         return sensitivity.of_points(some, name, parameters, given, Tally())
 
-    result = np.empty(len(values))
-    for first in range(0, len(result), _STATES_AT_ONCE):
+    result = np.empty((2, len(values)))
+    for first in range(0, len(values), _STATES_AT_ONCE):
         part = {key: array[first : first + _STATES_AT_ONCE] for key, array in arrays.items()}
-        result[first : first + _STATES_AT_ONCE] = _combined(
+        result[:, first : first + _STATES_AT_ONCE] = _spreads(
             eos, slopes({key: part[key] for key in given}), part
         )
-    unbounded = ~np.isfinite(result) & ~np.isnan(values)
+    unbounded = ~np.isfinite(result).all(axis=0) & ~np.isnan(values)
     tally.fail(unbounded, f"where {name} has no finite derivative, so no linear uncertainty")
-    result[unbounded] = np.nan
-    tally.warn(len(result), eos.range)
-    return shaped(result, shape)
+    result[:, unbounded] = np.nan
+    tally.warn(len(values), eos.range)
+    return Shares(values, result[0], result[1], shape, inputs, points)
 
 
 def _check_inputs(name: str, given: list[str], virial: bool) -> None:
@@ -107,13 +128,14 @@ def _check_inputs(name: str, given: list[str], virial: bool) -> None:
         raise RequestError(f"The uncertainty of {name} takes no inputs.")
 
 
-def _combined(eos: EOS, slopes: Sensitivity, arrays: Inputs) -> Array:
+def _spreads(eos: EOS, slopes: Sensitivity, arrays: Inputs) -> Array:
+    """Rows for the parameters and for the inputs."""
     with np.errstate(all="ignore"):
-        variance = np.where(np.isnan(slopes.value), np.nan, 0.0)
+        variance = np.tile(np.where(np.isnan(slopes.value), np.nan, 0.0), (2, 1))
         if eos.covariance is not None:
             # Through the factor: the squared matrix would cancel away twice as many digits.
-            variance += np.square(slopes.jacobian @ eos.covariance.factor).sum(axis=1)
+            variance[0] += np.square(slopes.jacobian @ eos.covariance.factor).sum(axis=1)
         for key, slope in slopes.inputs.items():
             if (spread := arrays.get(f"u_{key}")) is not None:
-                variance += np.where(spread == 0, 0.0, np.square(slope * spread))
+                variance[1] += np.where(spread == 0, 0.0, np.square(slope * spread))
         return np.sqrt(variance)
