@@ -1,0 +1,247 @@
+"""Iterates a sample of the data to agreement: the surface, the weights, the noise and the prior's width."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from eoscore_helmholtz._bayes import ideal
+from eoscore_helmholtz._bayes.ideal import Ideal
+from eoscore_helmholtz._bayes.observables import CALORIC, Gas, Linear, States, linearized
+from eoscore_helmholtz._bayes.prior import Prior, Width
+from eoscore_helmholtz._bayes.regression import Ladder, Regression, Rows, Solution
+from eoscore_helmholtz._bayes.series import Errors, Series, leniency
+from eoscore_helmholtz._bayes.surface import Surface
+from eoscore_helmholtz._terms import Array
+
+_SCALES = 2.0 ** np.arange(7)
+# The library has few fluids below this reduced temperature, so colder data start higher on the ladder.
+_COLD, _COLD_SCALE = 0.36, 2.0
+_ASSOCIATING_SCALE = 2.0
+# A measured state may lie this far, in ln P, on the wrong side of saturation.
+_PHASE_SOFTNESS = 0.003
+_PHASE_BANDS = 3
+# A free reducing density has this standard deviation in its logarithm, and moves no more than this at once.
+DENSITY_DOUBT, _LONGEST_STRETCH = 0.5, 0.15
+
+
+class Setting(NamedTuple):
+    """What holds for every trial. ``association`` is the probability that the fluid has hydrogen bonds."""
+
+    prior: Prior
+    R: float
+    molar_mass: float
+    ideal: Ideal | None
+    association: float
+    coldest: float
+    has_vapor_pressures: bool
+
+    def ladder(self, T_reducing: float) -> Ladder:
+        rungs = []
+        for association, probability in ((0.0, 1 - self.association), (1.0, self.association)):
+            least = _ASSOCIATING_SCALE if self.association == 1 else 1.0
+            least *= _COLD_SCALE if self.coldest < _COLD * T_reducing else 1.0
+            if probability:
+                scales = _SCALES[_SCALES >= least].tolist()
+                rungs += [
+                    (Width(c, association), math.log(probability * (c / least) ** -1.5)) for c in scales
+                ]
+        return rungs
+
+
+@attrs.frozen(eq=False)
+class Estimate:
+    """The state of the iteration.
+
+    Attributes
+    ----------
+    cp0
+        The unknowns of the ideal gas.
+    errors, leniency
+        For each series, by its place; and for each point of the sample.
+    density_doubt
+        The standard deviation of ln rho_reducing, where that was free.
+    """
+
+    surface: Surface
+    cp0: Array = attrs.field(factory=lambda: np.zeros(ideal.UNKNOWNS))
+    width: Width = attrs.field(default=Width(1.0, 0.0))
+    errors: Mapping[int, Errors] = attrs.field(factory=dict)
+    leniency: Array | float = 1.0
+    log_evidence: float = -math.inf
+    density_doubt: float = 0.0
+
+
+def tangent(setting: Setting, estimate: Estimate, states: States) -> tuple[Linear, Array]:
+    """The measurements near an estimate, and their slopes in the unknowns of the ideal gas."""
+    if setting.ideal is None or states.kind not in CALORIC:
+        return linearized(estimate.surface, states), np.zeros((len(states.T), ideal.UNKNOWNS))
+    cp0, slopes = (part / setting.R for part in setting.ideal.parts(states.T))
+    gas = Gas(np.maximum(cp0 + slopes @ estimate.cp0, 2.5), setting.molar_mass)
+    linear = linearized(estimate.surface, states, gas)
+    # Where the floor holds, the tangent still starts from the unknowns as they are.
+    residual = linear.residual + linear.by_cp0 * (gas.cp0 - cp0 - slopes @ estimate.cp0)
+    return linear._replace(residual=residual), np.reshape(linear.by_cp0, (-1, 1)) * slopes
+
+
+def rows_of(setting: Setting, estimate: Estimate, T: Array, linear: Linear, by_ideal: Array) -> Rows:
+    surface = estimate.surface
+    matrix = np.hstack([linear.rows(surface.basis, surface, T), by_ideal])
+    shift = np.concatenate([surface.coefficients - setting.prior.mean, estimate.cp0])
+    return Rows(matrix, linear.residual + matrix @ shift)
+
+
+def _by_density(surface: Surface, T: Array, linear: Linear) -> Array:
+    """The slope in a unit normal unknown that stretches the reducing density."""
+    return DENSITY_DOUBT * (linear.of(surface, T, 1 - 1e-4) - linear.of(surface, T, 1 + 1e-4)) / 2e-4
+
+
+def nearest_to_saturation(surface: Surface, everything: list[Series]) -> States:
+    """In a few bands of T, the liquid and the gas that come nearest to boiling or condensing, as "P_sat"."""
+    known = [np.empty((3, 0))]
+    for states in (series.states for series in everything):
+        if states.P is not None and states.liquid is not None:
+            liquid = states.liquid if states.rho is None else states.rho > surface.rho
+            known.append(np.array([states.T, states.P, liquid]))
+    T, P, liquid = np.hstack(known)
+    chosen = []
+    for side, sign in ((1, 1), (0, -1)):
+        members = np.flatnonzero((liquid == side) & (0.98 * surface.T > T))
+        for band in np.array_split(members[np.argsort(T[members], kind="stable")], _PHASE_BANDS):
+            # A rough slope of ln P_sat in 1/T is enough to rank them.
+            nearness = sign * (np.log(P[band]) + 7 * surface.T / T[band])
+            chosen += band[np.argsort(nearness, kind="stable")[:1]].tolist()
+    return States("P_sat", T[chosen], P[chosen], liquid=liquid[chosen])
+
+
+def within_phases(
+    setting: Setting, estimate: Estimate, solution: Solution, nearest: States
+) -> tuple[Array, Rows, float]:
+    """`Solution.bounded`, with every measured state in its own phase."""
+    columns = len(solution.shift)
+    if not len(nearest.T):
+        return solution.shift, Rows(np.empty((0, columns)), np.empty(0)), 0.0
+    linear, by_ideal = tangent(setting, estimate, nearest)
+    matrix, target = rows_of(setting, estimate, nearest.T, linear, by_ideal)
+    if matrix.shape[1] < columns:
+        matrix = np.column_stack([matrix, _by_density(estimate.surface, nearest.T, linear)])
+    sign = np.where(nearest.liquid == 1, -1.0, 1.0)
+    hopeless = 3.0 if setting.has_vapor_pressures else 8.0
+    return solution.bounded(Rows(sign[:, None] * matrix, sign * target), _PHASE_SOFTNESS, hopeless)
+
+
+class _Pass:
+    """A sample, linearised at one estimate."""
+
+    def __init__(
+        self, setting: Setting, sample: Mapping[int, Series], estimate: Estimate, stretch: bool
+    ) -> None:
+        self.sample, self.linears, parts = sample, {}, []
+        for place, series in sample.items():
+            T = series.states.T
+            self.linears[place], by_ideal = tangent(setting, estimate, series.states)
+            matrix, target = rows_of(setting, estimate, T, self.linears[place], by_ideal)
+            if stretch:
+                matrix = np.column_stack([matrix, _by_density(estimate.surface, T, self.linears[place])])
+            parts.append(Rows(matrix, target))
+        self.regression = Regression(setting.prior, Rows.stacked(*parts))
+        ends = np.cumsum([len(series) for series in sample.values()]).tolist()
+        self.spans = {
+            place: slice(end - len(sample[place]), end) for place, end in zip(sample, ends, strict=True)
+        }
+        self.sigma = np.concatenate([sample[place].sigma(linear) for place, linear in self.linears.items()])
+        self.sizes = np.concatenate([series.size for series in sample.values()])
+        self.residual = np.concatenate([linear.residual for linear in self.linears.values()])
+
+    def noise(self, estimate: Estimate) -> Array:
+        factors = [np.full(len(s), estimate.errors.get(k, Errors()).noise) for k, s in self.sample.items()]
+        return self.sigma * np.concatenate(factors) * estimate.leniency
+
+    def covariance(self, estimate: Estimate) -> Array:
+        matrix = np.diag(self.noise(estimate) ** 2)
+        for place, span in self.spans.items():
+            shared = self.sample[place].shared(self.linears[place], estimate.errors.get(place, Errors()))
+            matrix[span, span] += shared @ shared.T
+        return matrix
+
+    def reweighed(self, estimate: Estimate, solution: Solution) -> Estimate:
+        """With the noise of each series by MacKay's rule, and the outliers by leaving each point out."""
+        noise = self.noise(estimate)
+        residual, dof = noise**2 * solution.pull, noise**2 * solution.precision
+        squares = (residual / (self.sigma * estimate.leniency)) ** 2
+        errors = {
+            place: self.sample[place].errors(float(squares[span].sum()), float(dof[span].sum()))
+            for place, span in self.spans.items()
+        }
+        # The variance of a left-out residual, had its point not been doubted.
+        variance = 1 / solution.precision - noise**2 * (1 - 1 / np.square(estimate.leniency))
+        scores = solution.pull / solution.precision / np.sqrt(np.maximum(variance, 1e-300))
+        for span in self.spans.values():
+            # Where most of a series is far off, that is its noise.
+            scores[span] /= max(1.48 * np.median(abs(scores[span])), 1)
+        return attrs.evolve(estimate, errors=errors, leniency=leniency(scores))
+
+
+def settled(
+    setting: Setting,
+    sample: Mapping[int, Series],
+    estimate: Estimate,
+    *,
+    passes: int = 10,
+    stretch: bool = False,
+    reweigh: bool = True,
+) -> Estimate:
+    """Iterate from an estimate. ``stretch`` frees the reducing density; ``reweigh`` estimates the errors."""
+    count = len(setting.prior.mean)
+    ladder = setting.ladder(estimate.surface.T)
+    for number in range(passes):
+        surface, before = estimate.surface, estimate
+        current = _Pass(setting, sample, estimate, stretch)
+        covariance = current.covariance(estimate)
+        if number == 0 and estimate.log_evidence == -math.inf:
+            # Far from the data, the error of linearising would pass for an unusual fluid.
+            width, log_evidence = ladder[0][0], 0.0
+        else:
+            width, log_evidence = current.regression.averaged(ladder, covariance)
+        solution = current.regression.solved(width, covariance)
+        if reweigh and number > 0:
+            estimate = current.reweighed(estimate, solution)
+            solution = current.regression.solved(width, current.covariance(estimate))
+        nearest = nearest_to_saturation(surface, list(sample.values()))
+        shift, _, log_probability = within_phases(setting, before, solution, nearest)
+        log_stretch, doubt = 0.0, 0.0
+        if stretch:
+            log_stretch = float(np.clip(DENSITY_DOUBT * shift[-1], -_LONGEST_STRETCH, _LONGEST_STRETCH))
+            doubt = DENSITY_DOUBT * math.sqrt(
+                max(solution.covariance(np.eye(1, len(shift), len(shift) - 1))[0][0, 0], 0)
+            )
+        # After a long stretch the coefficients would only make up for its curvature.
+        coefficients = setting.prior.mean + shift[:count] * (abs(log_stretch) < _LONGEST_STRETCH)
+        estimate = attrs.evolve(
+            estimate,
+            surface=attrs.evolve(surface, coefficients=coefficients, rho=surface.rho * math.exp(log_stretch)),
+            cp0=shift[count : count + ideal.UNKNOWNS],
+            width=width,
+            log_evidence=log_evidence + log_probability,
+            density_doubt=doubt,
+        )
+        if number > 0 and _agree(current, before, estimate, shift, log_stretch):
+            break
+    return estimate
+
+
+def _agree(current: _Pass, before: Estimate, after: Estimate, shift: Array, log_stretch: float) -> bool:
+    """Whether another pass would change little."""
+    matrix, target = current.regression.rows
+    moved = matrix @ shift - (target - current.residual)
+    noise = current.noise(after)
+    return bool(
+        abs(log_stretch) < max(0.2 * after.density_doubt, 1e-3)
+        and (abs(moved) < noise + 3e-3 * current.sizes).all()
+        and np.mean(abs(np.log(noise / current.noise(before)))) < 0.03
+        and abs(math.log(after.width.scale / before.width.scale)) < 0.3
+    )

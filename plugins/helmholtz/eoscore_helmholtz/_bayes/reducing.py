@@ -1,0 +1,119 @@
+"""Places an unknown critical point, by the evidence of the data under the prior at each trial."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from eoscore_helmholtz._bayes.estimate import Estimate, Setting, settled
+from eoscore_helmholtz._bayes.observables import SATURATED
+from eoscore_helmholtz._bayes.series import Series
+from eoscore_helmholtz._bayes.substance import Knowledge
+
+# Median and standard deviation of the logarithm, among fluids: of Tc in K, and of 0.27 rho_c R Tc in Pa.
+_TEMPERATURE, _PRESSURE = (500.0, 1.0), (3.5e6, 0.6)
+# The prior knows no liquid below this reduced temperature, so no trial makes the data colder.
+_COLDEST = 0.28
+# In ln T: the first step away from the start, and the finest spacing of trials.
+_FIRST_STEP, _FINEST = 0.03, 0.004
+_MOST_STEPS, _MOST_REFINEMENTS, _HOPELESS = 10, 4, 5.0
+# Whatever the evidence claims, ln Tc is uncertain by this share of its distance from the data.
+_FLOOR = 0.08
+
+
+class Placed(NamedTuple):
+    """The mean reducing point, and others one standard deviation away, each with its share of variance."""
+
+    centre: Estimate
+    others: list[tuple[Estimate, float]]
+
+
+def moved(estimate: Estimate, T: float, rho: float) -> Estimate:
+    return attrs.evolve(estimate, surface=attrs.evolve(estimate.surface, T=T, rho=rho))
+
+
+class _Profile:
+    """Trials of the reducing temperature, each with the reducing density integrated out."""
+
+    def __init__(self, setting: Setting, sample: Mapping[int, Series], known: Knowledge) -> None:
+        self.setting, self.sample, self.known = setting, sample, known
+        self.trials: dict[float, Estimate] = {}
+        saturated = [series.states.T.max() for series in sample.values() if series.states.kind in SATURATED]
+        self.lowest = math.log(max(saturated, default=1.0))
+        self.highest = max(math.log(setting.coldest / _COLDEST), self.lowest + 0.3)
+
+    def trial(self, log_T: float, near: Estimate) -> Estimate:
+        start = moved(near, math.exp(log_T), self.density(log_T, near))
+        self.trials[log_T] = settled(self.setting, self.sample, start, passes=5, stretch=True, reweigh=False)
+        return self.trials[log_T]
+
+    def density(self, log_T: float, near: Estimate) -> float:
+        """Along the line through the two nearest trials."""
+        if len(self.trials) < 2:
+            return near.surface.rho
+        first, second = sorted(self.trials, key=lambda other: abs(other - log_T))[:2]
+        rho, other = (self.trials[key].surface.rho for key in (first, second))
+        slope = np.clip(math.log(other / rho) / (second - first), -2, 2)
+        return rho * math.exp(slope * (log_T - first))
+
+    def score(self, log_T: float) -> float:
+        estimate, known = self.trials[log_T], self.known
+        surface = estimate.surface
+        # A stated uncertainty is doubled, because estimates fail far more often than a normal law allows.
+        temperature = (known.T, 2 * known.doubt) if known.T else _TEMPERATURE
+        pairs = ((surface.T, temperature), (0.27 * surface.rho * surface.R * surface.T, _PRESSURE))
+        return estimate.log_evidence - sum((math.log(x / median) / u) ** 2 for x, (median, u) in pairs) / 2
+
+    def walk(self, start: float, direction: int) -> None:
+        log_T, step = start, _FIRST_STEP
+        for _ in range(_MOST_STEPS):
+            following = min(max(log_T + direction * step, self.lowest), self.highest)
+            if following == log_T:
+                return
+            self.trial(following, self.trials[log_T])
+            if self.score(following) < min(max(map(self.score, self.trials)) - _HOPELESS, self.score(log_T)):
+                return
+            log_T, step = following, 1.35 * step
+
+    def weights(self) -> tuple[np.ndarray, np.ndarray]:
+        nodes = np.array(sorted(self.trials))
+        scores = np.array([self.score(node) for node in nodes])
+        weights = np.exp(scores - scores.max()) * np.gradient(nodes)
+        return nodes, weights / weights.sum()
+
+    def refine(self) -> None:
+        """Halve the steps beside a trial that holds most of the probability."""
+        for _ in range(_MOST_REFINEMENTS):
+            nodes, weights = self.weights()
+            best = int(weights.argmax())
+            sides = [side for side in nodes[max(best - 1, 0) : best + 2] if abs(side - nodes[best]) > _FINEST]
+            if weights[best] < 0.6 or not sides:
+                return
+            for side in sides:
+                self.trial(float(side + nodes[best]) / 2, self.trials[nodes[best]])
+
+    def at(self, log_T: float) -> Estimate:
+        return self.trial(log_T, self.trials[min(self.trials, key=lambda other: abs(other - log_T))])
+
+
+def placed(setting: Setting, sample: Mapping[int, Series], known: Knowledge, start: Estimate) -> Placed:
+    profile = _Profile(setting, sample, known)
+    first = min(max(math.log(start.surface.T), profile.lowest + _FINEST), profile.highest)
+    start = settled(setting, sample, moved(start, math.exp(first), start.surface.rho), stretch=True)
+    profile.trial(first, start)
+    profile.walk(first, 1)
+    profile.walk(first, -1)
+    profile.refine()
+    nodes, weights = profile.weights()
+    mean = float(weights @ nodes)
+    measured = np.concatenate([series.states.T for series in sample.values()])
+    floor = _FLOOR * float(abs(np.log(measured) - mean).min())
+    spread = max(math.sqrt(weights @ (nodes - mean) ** 2), floor, _FINEST / 2)
+    centre = profile.at(mean)
+    others = [(profile.at(max(mean + sign * spread, profile.lowest)), 0.5) for sign in (-1, 1)]
+    denser = moved(centre, centre.surface.T, centre.surface.rho * math.exp(centre.density_doubt))
+    return Placed(centre, [*others, (denser, 1.0)])
