@@ -15,6 +15,7 @@ from eoscore._support.types import Array, FrozenMap, Phase, Scalar, Values
 from eoscore.errors import RequestError, suggest
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT, Covariance, Range, Units, check_gas_constant
 from eoscore.kernel.interfaces.model import Model
+from eoscore.substances.coefficients import coefficients_of, terms_of, with_coefficients
 from eoscore.substances.molar_mass import checked_molar_mass, saved_molar_mass
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.pure import density, pressure, saturation
@@ -87,7 +88,9 @@ class EOS:
             raise RequestError(f"An EOS needs an instance of a Model, not {self.model!r}.")
         self._check_types()
         names = [parameter.name for parameter in self.model.parameters]
-        self._check_names([*self.parameters, *(self.covariance.names if self.covariance else ())], names)
+        self._check_names(self.parameters, names)
+        if self.covariance:
+            self._check_names(self.covariance.names, [*names, *terms_of(self.ideal_gas)])
         if faulty := [name for name in names if not math.isfinite(self.parameters.get(name, math.nan))]:
             raise RequestError(f"Model {self.model.name!r} needs a finite value for {', '.join(faulty)}.")
         if isinstance(self.R, bool) or not (isinstance(self.R, Real) and 0 < self.R < math.inf):
@@ -116,6 +119,11 @@ class EOS:
         for name in set(given).difference(known):
             raise RequestError(f"Model {self.model.name!r} has no parameter {name!r}. {suggest(name, known)}")
 
+    @property
+    def _values(self) -> dict[str, float]:
+        """All that a covariance may name: the parameters, and the coefficients of the ideal gas."""
+        return {**self.parameters, **coefficients_of(self.ideal_gas)}
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, ({f.name: getattr(self, f.name) for f in attrs.fields(EOS) if f.init},)
 
@@ -141,11 +149,26 @@ class EOS:
                 f"The parameters are in {self.units}, and replace does not convert them. Give parameters= in "
                 "the new units too, or fit with units=."
             )
+        if self.covariance and changes.get("ideal_gas", self.ideal_gas) is not self.ideal_gas:
+            changes.setdefault("covariance", self._covariance_with(changes["ideal_gas"]))
         return attrs.evolve(self, **changes)
+
+    def _covariance_with(self, gas: Any) -> Covariance | None:
+        """The rows of a fitted cp0 do not apply to another."""
+        whole = self.covariance
+        if whole is None or (type(gas) is type(self.ideal_gas) and terms_of(gas) == terms_of(self.ideal_gas)):
+            return whole
+        own = [name for name in whole.names if name in self.parameters]
+        return attrs.evolve(whole, names=own, factor=whole.factor[[name in own for name in whole.names]])
 
     def with_parameters(self, values: Mapping[str, float]) -> EOS:
         """A copy with some parameters changed, and without the covariance, which no longer applies."""
-        return attrs.evolve(self, parameters={**self.parameters, **values}, covariance=None)
+        parameters, gas = {**self.parameters, **values}, self.ideal_gas
+        if gas is not None and len(parameters) > len(self.parameters):
+            gas = with_coefficients(
+                gas, {name: parameters.pop(name) for name in terms_of(gas) if name in values}
+            )
+        return attrs.evolve(self, parameters=parameters, ideal_gas=gas, covariance=None)
 
     @overload
     def pressure(self, T: Scalar, rho: Scalar) -> float: ...
@@ -248,7 +271,8 @@ class EOS:
     ) -> Array:
         """How one of `derivatives` changes with each parameter, along a last axis."""
         chosen = tuple(self.parameters if parameters is None else parameters)
-        self._check_names(chosen, list(self.parameters))
+        if not self.parameters.keys() >= set(chosen):
+            self._check_names(chosen, list(self._values))
         return self._equation.jacobian(T, rho, name, chosen)
 
     def integrate(self, T: ArrayLike, low: ArrayLike, high: ArrayLike, *names: str) -> tuple[Array, ...]:

@@ -15,7 +15,7 @@ from eoscore._support.types import Array
 from eoscore._support.wording import as_advice
 from eoscore.data import arrays
 from eoscore.data.arrays import Labels, Rows
-from eoscore.data.kinds import AT_A_STATE, KINDS
+from eoscore.data.kinds import AT_A_STATE, KINDS, VIRIAL
 from eoscore.errors import DataError, RequestError, suggest
 from eoscore.substances.molar_mass import checked_molar_mass
 from eoscore.substances.names import identity
@@ -84,8 +84,9 @@ class Measurements(_Points):
     Attributes
     ----------
     kind
-        "B2" (m3/mol), "P_sat" (Pa), "rho_liquid" or "rho_vapor" (saturated, mol/m3), which depend on
-        T alone; or "w" (m/s), "cv" or "cp" (J/(mol K)), which also need P or rho.
+        "w" (m/s), "cv" or "cp" (J/(mol K)), which need P or rho besides T. The others depend on T alone:
+        "B2" (m3/mol), "B3" (m6/mol2), "cp0", "P_sat" (Pa), and for a saturated phase "rho_liquid",
+        "rho_vapor" (mol/m3), "w_liquid", "w_vapor", "cv_liquid", "cv_vapor", "cp_liquid" and "cp_vapor".
     T, P, rho
         K, Pa and mol/m3.
     value, u
@@ -133,7 +134,7 @@ class Measurements(_Points):
         if kind not in AT_A_STATE and not (P is None and rho is None):
             raise DataError(f"Measurements of {kind} depend on T alone. Leave out P and rho.")
         given = dict(zip(self._ARRAYS, (T, value, P, rho, u, u_T, u_P, source, phase, row), strict=True))
-        self._set({"kind": kind} | arrays.checked(given, signed=("value",) if kind == "B2" else ()))
+        self._set({"kind": kind} | arrays.checked(given, signed=("value",) if kind in VIRIAL else ()))
 
     def __repr__(self) -> str:
         span = f"; {_span('T', self.T, 1, 'K')}" if len(self) else ""

@@ -11,9 +11,19 @@ KINDS = {
     "P_sat": "Pa",
     "rho_liquid": "mol/m3",
     "rho_vapor": "mol/m3",
+    "B3": "m6/mol2",
+    "cp0": "J/(mol K)",
+    "w_liquid": "m/s",
+    "w_vapor": "m/s",
+    "cv_liquid": "J/(mol K)",
+    "cv_vapor": "J/(mol K)",
+    "cp_liquid": "J/(mol K)",
+    "cp_vapor": "J/(mol K)",
 }
-#: The kinds that need P or rho besides T.
+#: The kinds that need P or rho besides T. With "_liquid" or "_vapor", each is of a saturated phase.
 AT_A_STATE = ("w", "cv", "cp")
+#: The order of each virial coefficient. They alone may be negative or zero.
+VIRIAL = {"B2": 2, "B3": 3}
 
 #: The SI unit of each numeric role.
 SI_UNITS = {
@@ -28,5 +38,4 @@ SI_UNITS = {
     "v_liquid": "m3/mol",
     "v_vapor": "m3/mol",
     **KINDS,
-    **{f"{kind}_{phase}": KINDS[kind] for kind in ("w", "cv", "cp") for phase in ("liquid", "vapor")},
 }

@@ -14,6 +14,7 @@ from eoscore.data.dataset import MOLAR_MASS_TOLERANCE, Dataset, Measurements
 from eoscore.eos import EOS
 from eoscore.errors import FitWarning, RequestError, suggest, warn
 from eoscore.fitting import options as settings
+from eoscore.fitting.incidental import without_unusable
 from eoscore.fitting.objective.weights import check_labels
 from eoscore.fitting.options import Options
 from eoscore.fitting.problem import FitProblem
@@ -81,14 +82,19 @@ def fit(
     RankDeficiencyError, FitError
         Where the data do not determine the parameters, or the fit does not converge.
     """
-    result = pose(model, data, fitter, options | {"objective": objective, "loss": loss})._run()
+    result = pose(model, data, fitter, options | {"objective": objective, "loss": loss}, lenient=True)._run()
     for message in result.warnings:
         warn(message, FitWarning)
     return result
 
 
-def pose(model: Any, data: Any, fitter: Any, options: Mapping[str, Any]) -> FitProblem:
-    """The problem that the arguments of `fit` describe, before the model has seen the data."""
+def pose(
+    model: Any, data: Any, fitter: Any, options: Mapping[str, Any], *, lenient: bool = False
+) -> FitProblem:
+    """The problem that the arguments of `fit` describe, before the model has seen the data.
+
+    ``lenient`` leaves out, with a warning, the incidental kinds of data that cannot be used.
+    """
     given = {name: value for name, value in options.items() if name in settings.NAMES and value is not None}
     rest = {name: value for name, value in options.items() if name not in settings.NAMES}
     model, first = as_model(model)
@@ -104,6 +110,8 @@ def pose(model: Any, data: Any, fitter: Any, options: Mapping[str, Any]) -> FitP
     fitter = configured(fitter, hashable({name: rest[name] for name in rest.keys() & fitter_fields}))
     data = as_dataset(data, fluid=given.get("fluid"), molar_mass=given.get("molar_mass"))
     chosen = Options(**given | _substance(given, data, first))
+    if lenient:
+        data = without_unusable(data, model, fitter)
     _require_honored(fitter, chosen, data)
     if first is not None:
         chosen = _starting_from(first, chosen, given, model)
@@ -175,6 +183,10 @@ def _starting_from(first: EOS, chosen: Options, given: Mapping[str, Any], model:
         )
     known = {parameter.name for parameter in model.parameters}
     start = {name: value for name, value in first.parameters.items() if name in known} | dict(chosen.start)
+    # A cp0 that was fitted once is no more known than the parameters are.
+    was_fitted = first.covariance and not known.issuperset(first.covariance.names)
+    if was_fitted and chosen.ideal_gas is first.ideal_gas and settings.CP0 not in chosen.fixed:
+        chosen = chosen.replace(free=(*chosen.free, settings.CP0))
     return chosen.replace(start=start, units=first.units, R=given.get("R", first.R))
 
 

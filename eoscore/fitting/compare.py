@@ -300,8 +300,7 @@ def _comparable_aicc(fit: Fit, shared: settings.Options) -> float | None:
         return fit.aicc
     if own.offsets is not None:
         return None
-    objective = Objective(attrs.evolve(fit.problem, options=own.replace(**weighting)))
-    objective.locate(fit.eos)
+    objective = Objective(attrs.evolve(fit.problem, options=own.replace(**weighting))).located(fit.eos)
     residuals = objective.residuals(fit.eos, np.empty(0))
     if not math.isfinite(total := float(residuals @ residuals)):
         return None

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 OBJECTIVES = get_args(ObjectiveName)
 LOSSES = get_args(Loss)
+#: The name by which ``free`` and ``fixed`` speak of the whole ideal gas.
+CP0 = "cp0"
 #: What a fitter may say that it honors.
 FEATURES = (
     "objective",
@@ -52,10 +54,12 @@ def _items(given: Any, option: str, example: str) -> Iterable[tuple[Any, Any]]:
 
 
 def _names(given: Any) -> tuple[str, ...]:
-    names = () if given is None else tuple(given) if isinstance(given, Iterable) else (given,)
+    if given is None:
+        return ()
+    names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
     if not all(isinstance(name, str) for name in names):
         raise RequestError(f"Expected names of parameters, not {given!r}.")
-    return (given,) if isinstance(given, str) else names
+    return names
 
 
 def _fixed(given: Any) -> FrozenMap[float | None]:
@@ -194,7 +198,7 @@ class Options:
 
     def restricted_to(self, model: Model) -> Options:
         """Without what they say of parameters that ``model`` lacks."""
-        known = {parameter.name for parameter in model.parameters}
+        known = {CP0, *(parameter.name for parameter in model.parameters)}
         kept = {
             option: {name: value for name, value in getattr(self, option).items() if name in known}
             for option in ("fixed", "start", "bounds")

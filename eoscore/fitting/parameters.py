@@ -13,7 +13,7 @@ from eoscore._support.types import FrozenMap
 from eoscore._support.wording import as_option
 from eoscore.errors import RequestError, suggest
 from eoscore.fitting.dimensions import dimensions
-from eoscore.fitting.options import starts
+from eoscore.fitting.options import CP0, starts
 from eoscore.kernel.interfaces.model import Parameter, overrides
 
 if TYPE_CHECKING:
@@ -43,8 +43,11 @@ def resolved(problem: FitProblem) -> FitProblem:
     """The problem with `free`, `fixed`, `tries` and `bounds` filled in, and every name checked."""
     model, options = problem.model, problem.options
     known = [parameter.name for parameter in model.parameters]
-    for name in {*options.fixed, *options.free, *options.start, *options.bounds}.difference(known):
+    named = {*options.fixed, *options.free}.difference([CP0]).union(options.start, options.bounds)
+    for name in named.difference(known):
         raise RequestError(f"Model {model.name!r} has no parameter {name!r}. {suggest(name, known)}")
+    if CP0 in options.fixed and (options.ideal_gas is None or options.fixed[CP0] is not None):
+        raise RequestError(f"To hold cp0, give it as {as_option('ideal_gas')}.")
     given = {*options.start, *(name for name, value in options.fixed.items() if value is not None)}
     suggested: Mapping[str, tuple[float, ...]] = {}
     if overrides(model, "start") and not given.issuperset(known):

@@ -6,13 +6,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import attrs
+import numpy as np
+from numpy.typing import ArrayLike
 
 from eoscore._support.types import FrozenMap, ObjectiveName
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
-from eoscore.errors import DataError, FitError
+from eoscore.errors import DataError, FitError, RequestError
 from eoscore.fitting import parameters as resolution
-from eoscore.fitting.objective.objective import Linearization, linearize
+from eoscore.fitting.objective.linearization import linearize
+from eoscore.fitting.objective.objective import Linearization
+from eoscore.fitting.objective.priors import Expectation, unknown_gas
 from eoscore.fitting.options import Options
 from eoscore.fitting.result import Fit
 from eoscore.fitting.rough_fluid import RoughFluid, rough_fluid
@@ -21,6 +25,7 @@ from eoscore.fitting.solver.finish import adopt
 from eoscore.kernel.interfaces.fitter import Fitter
 from eoscore.kernel.interfaces.metadata import Covariance, Units
 from eoscore.kernel.interfaces.model import Model
+from eoscore.substances.coefficients import with_coefficients
 from eoscore.substances.names import known_fluid
 
 
@@ -54,6 +59,15 @@ class FitProblem:
     bounds: Mapping[str, tuple[float, float]] = FrozenMap()
     # A warm refit keeps the first fit's branch, which costs more to settle than the fit does.
     _branch: str | None = None
+    _expected: Expectation | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle may be older than a field.
+        for field in attrs.fields(FitProblem):
+            object.__setattr__(self, field.name, state.get(field.name, field.default))
 
     def __repr__(self) -> str:
         return f"<FitProblem: {len(self.free)} free parameters of {self.model.name}; {self.data!r}>"
@@ -95,15 +109,28 @@ class FitProblem:
         """
         return rough_fluid(self.data, known_fluid(self.fluid))
 
+    @property
+    def cp0(self) -> Mapping[str, tuple[float, float]]:
+        """The prior (mean, standard deviation) of each coefficient of cp0 to fit; empty where cp0 is known.
+
+        A fitter may ignore them. Or it may use these names beside those in `free`, in every method here.
+        """
+        unknown = unknown_gas(self)
+        return unknown.priors if unknown else FrozenMap()
+
     def eos(self, values: Mapping[str, float] = FrozenMap()) -> EOS:
         """The equation with these values. Other parameters are at their fixed or starting values, or 0."""
+        gas = self.options.ideal_gas
+        if unknown := unknown_gas(self):
+            gas = with_coefficients(unknown.gas, values)
+            values = {name: value for name, value in values.items() if name not in unknown.priors}
         return EOS(
             self.model,
             dict.fromkeys(self.free, 0.0) | self.start | {**self.fixed, **values},
             units=self.units,
             R=self.R,
             molar_mass=self.molar_mass,
-            ideal_gas=self.options.ideal_gas,
+            ideal_gas=gas,
             fluid=self.fluid,
         )
 
@@ -121,8 +148,30 @@ class FitProblem:
                 self.data if data is None else data,
                 changed.replace(**options),
                 self.fitter,
+                expected=self._expected if model is None else None,
             )
         )
+
+    def expecting(self, matrix: ArrayLike, target: ArrayLike) -> FitProblem:
+        """The same problem with a prior: `solve` adds the squares of ``matrix @ x - target`` to its sum.
+
+        The rows are in the units of the weighted residuals. They count in the covariance, but not in the
+        fit's residuals or sum of squares. x holds the parameters in `free`, and may go on with those in
+        `cp0`, whose own prior is then dropped.
+        """
+        rows, values = np.array(matrix, dtype=np.float64), np.array(target, dtype=np.float64)
+        names = self.free if rows.shape[-1:] == (len(self.free),) else (*self.free, *self.cp0)
+        if (
+            values.ndim != 1
+            or rows.shape != (len(values), len(names))
+            or not np.isfinite(rows.T + values).all()
+        ):
+            raise RequestError(
+                f"A prior needs finite numbers in shapes (n, {len(self.free)}) and (n,), not "
+                f"{rows.shape} and "
+                f"{values.shape}."
+            )
+        return attrs.evolve(self, expected=Expectation(names, rows, values))
 
     def linearize(
         self, eos: EOS, names: Sequence[str] | None = None, *, adjust: bool = True
@@ -134,7 +183,8 @@ class FitProblem:
         eos
             Any equation; it need not have this problem's model.
         names
-            The parameters to differentiate in; by default all that are not fixed.
+            The parameters to differentiate in; by default all that are not fixed. Unless some are of
+            `cp0`, an unknown cp0 is solved for and projected out of the rows.
         adjust
             False takes each P-V-T residual at the measured T and density, with only its weight from the
             slopes of ``eos``. That suits an equation that is still far from the data.
@@ -169,7 +219,7 @@ class FitProblem:
         Parameters
         ----------
         parameters
-            A value for each free parameter.
+            A value for each free parameter. Without values for `cp0`, an unknown cp0 is fitted to suit them.
         covariance
             "linearized" is that of least squares in this problem's objective, scaled by the residuals at
             these values; it raises `RankDeficiencyError` where the data do not determine them. A method

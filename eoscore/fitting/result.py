@@ -87,12 +87,17 @@ class Fit:
     @property
     def stderr(self) -> dict[str, float]:
         """The standard error of each free parameter; empty where the fit has no covariance."""
-        return self.eos.covariance.stderr if self.eos.covariance else {}
+        errors = self.eos.covariance.stderr if self.eos.covariance else {}
+        return {name: error for name, error in errors.items() if name in self.eos.parameters}
 
     @property
     def covariance(self) -> Array | None:
         """The covariance matrix of the free parameters, in the order of `stderr`."""
-        return self.eos.covariance.matrix if self.eos.covariance else None
+        if (whole := self.eos.covariance) is None:
+            return None
+        # The equation's own also covers a fitted cp0.
+        factor = whole.factor[[name in self.eos.parameters for name in whole.names]]
+        return factor @ factor.T
 
     @property
     def chi_square(self) -> float | None:
@@ -159,7 +164,7 @@ class Fit:
         data, origin = as_dataset(data), self._working.origin or self.problem
         if not (warm and self._working.least_squares):
             return attrs.evolve(origin, data=data)._run()
-        fit = attrs.evolve(self.problem, data=data, branch=self.eos.branch).solve(self.eos.parameters)
+        fit = attrs.evolve(self.problem, data=data, branch=self.eos.branch).solve(self.eos._values)
         return attrs.evolve(fit, working=fit._working._replace(origin=origin))
 
     def cross_validate(

@@ -142,7 +142,8 @@ class Equation:
 
     def _own_sensitivity(self, output: Output, T: Array, rho: Array) -> Array:
         name = str(output.parameter)
-        value = self.eos.parameters[name]
+        if (value := self.eos.parameters.get(name)) is None:
+            return np.zeros_like(T)  # a coefficient of the ideal gas
         step = 1e-5 * (abs(value) or 1.0)
         below, above = (
             self.eos.with_parameters({name: value + change})._equation.evaluate(

@@ -16,9 +16,12 @@ from numpy.typing import ArrayLike
 from eoscore._support.batches import flatten
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array
-from eoscore.errors import RequestError
+from eoscore._support.wording import as_option
+from eoscore.errors import RequestError, UnavailableError
 from eoscore.kernel.formula.outputs import Output
 from eoscore.kernel.interfaces.model import overrides
+from eoscore.substances.coefficients import by_coefficient
+from eoscore.substances.heat_capacity import Caloric
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.pure.coexistence import coexist, helmholtz_step
 from eoscore.thermo.pure.dome import critical_of, dome_of
@@ -51,7 +54,8 @@ def _packed(value: Array, rows: Array, *inputs: str) -> Sensitivity:
 
 
 def _checked(eos: EOS, parameters: Sequence[str]) -> tuple[str, ...]:
-    eos._check_names(parameters, list(eos.parameters))
+    if not eos.parameters.keys() >= set(parameters):
+        eos._check_names(parameters, list(eos._values))
     return tuple(parameters)
 
 
@@ -65,7 +69,7 @@ def _differences(eos: EOS, parameters: Sequence[str], function: Callable[[EOS], 
     """Central differences by each parameter, for what a model computes by its own route."""
     rows = []
     for name in parameters:
-        value = eos.parameters[name]
+        value = eos._values[name]
         step = _DIFFERENCE * (abs(value) or 1.0)
         below, above = (np.array(function(eos.with_parameters({name: value + h}))) for h in (-step, step))
         rows.append((above - below) / (2 * step))
@@ -84,6 +88,20 @@ def _by_temperature(function: Callable[[Array], Any], T: Array, step: float = _D
     return slope
 
 
+def _ideal_rows(eos: EOS, caloric: Caloric, parameters: Sequence[str], T: Array) -> Array:
+    """The derivatives of cp0, h0 or s0 by each parameter, by T and by rho."""
+    gas, rows = eos.ideal_gas, np.zeros((len(parameters) + 2, len(T)))
+    assert gas is not None
+    for row, name in zip(rows, parameters, strict=False):
+        if name not in eos.parameters:
+            row[:] = by_coefficient(gas, name, caloric, T)
+    if caloric == "cp":
+        rows[-2] = _by_temperature(lambda t: gas._evaluate("cp", t), T, 1e-5)
+    else:
+        rows[-2] = gas._evaluate("cp", T) / (T if caloric == "s" else 1)
+    return rows
+
+
 class _Perturbed(Formulas):
     """The same states, with a row for each parameter, for T and for rho, that one being displaced.
 
@@ -98,15 +116,10 @@ class _Perturbed(Formulas):
         )
 
     def primitive(self, name: str) -> Any:
-        base, gas, equation = self.base, self.eos.ideal_gas, self.eos._equation
+        base, equation = self.base, self.eos._equation
         T, rho = base["T"], base["rho"]
-        if name == "cp0":
-            assert gas is not None
-            return _displaced(
-                base[name], self.dT * _by_temperature(lambda t: gas._evaluate("cp", t), T, 1e-5)
-            )
         if name in IDEAL:
-            return _displaced(base[name], self.dT * base["cp0"] / (T if name == "s0" else 1))
+            return _displaced(base[name], _ideal_rows(self.eos, IDEAL[name], self.parameters, T))
         outputs = _slopes(output_of(name), self.parameters)
         if name == HELMHOLTZ[-1] and overrides(self.eos.model, "residual"):
             rows = equation.evaluate((*outputs[:-2], outputs[-1]), T, rho)
@@ -217,6 +230,17 @@ def of_virial(eos: EOS, n: int, parameters: Sequence[str], *, T: ArrayLike) -> S
     rows = np.full((len(outputs), len(given)), np.nan)
     rows[:, valid] = [equation.at_zero_density(o, given[valid]) / math.factorial(n - 1) for o in outputs]
     return _packed(rows[0], rows[1:], "T")
+
+
+def of_ideal_gas(eos: EOS, parameters: Sequence[str], *, T: ArrayLike) -> Sensitivity:
+    """The heat capacity cp0."""
+    if eos.ideal_gas is None:
+        raise UnavailableError(
+            f"This equation has no cp0. Give {as_option('ideal_gas')} or {as_option('fluid')}."
+        )
+    (given,), _ = flatten(T=T)
+    rows = _ideal_rows(eos, "cp", _checked(eos, parameters), given)
+    return _packed(eos.ideal_gas._evaluate("cp", given), rows[:-1], "T")
 
 
 def _saturation_rows(

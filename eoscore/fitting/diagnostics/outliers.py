@@ -51,8 +51,7 @@ def _leverages(fit: Fit, objective: Objective) -> Array | float:
     if working.factor is None or not working.factor.size or not working.least_squares:
         return 0.0
     offsets = np.array([offset.value for offset in fit.offsets.values()])
-    objective.locate(fit.eos)
-    blocks = objective.data_rows(fit.eos, objective.names, offsets)
+    blocks = objective.located(fit.eos).data_rows(fit.eos, objective.unknowns, offsets)
     leverages = np.concatenate([np.sum((rows.jacobian @ working.factor) ** 2, axis=1) for rows in blocks])
     if objective.loss != "squares":
         leverages *= losses.weight(objective.loss, fit.residuals, working.scale)

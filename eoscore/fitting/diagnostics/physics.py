@@ -211,7 +211,7 @@ def _bends(eos: EOS, covariance: Covariance, name: str, T: Array, rho: Array) ->
     """Whether a parameter's effect changes by half within a standard error, as the others follow it."""
     names, factor, every = covariance.names, covariance.factor, -(-len(T) // _FEW_STATES)
     own = factor[place := names.index(name)]
-    values, step = np.array([eos.parameters[each] for each in names]), factor @ own / np.linalg.norm(own)
+    values, step = np.array([eos._values[each] for each in names]), factor @ own / np.linalg.norm(own)
     moved = (eos.with_parameters(dict(zip(names, values + sign * step, strict=True))) for sign in (0, -1, 1))
     # All the columns, since the fit has compiled that program already.
     here, *there = (each.jacobian(T[::every], rho[::every], "P", names)[:, place] for each in moved)
@@ -269,7 +269,7 @@ def _unmeasured_liquid(fit: Fit) -> Iterator[str]:
         # Where the fit cannot move the critical density, as in a cubic's alpha function, the liquid is the
         # model's own.
         slopes = of_critical_point(eos, eos.covariance.names)["rho"].jacobian
-        sizes = np.abs([eos.parameters[name] for name in eos.covariance.names])
+        sizes = np.abs([eos._values[name] for name in eos.covariance.names])
         if np.abs(slopes * sizes).max() < 1e-6 * critical.rho:
             return
     yield Caution(

@@ -10,7 +10,7 @@ import numpy as np
 from eoscore._support import quiet
 from eoscore._support.wording import as_option
 from eoscore.errors import Caution
-from eoscore.fitting.diagnostics import outliers, systematic
+from eoscore.fitting.diagnostics import ideal_gas, outliers, systematic
 from eoscore.fitting.objective import properties
 from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.objective.weights import rows_of
@@ -60,6 +60,7 @@ def _misfit(fit: Fit, objective: Objective) -> Iterator[str]:
 
 def remarks(fit: Fit) -> Iterator[str]:
     """What is worth knowing, and is no fault of the fit."""
+    yield from ideal_gas.remarks(fit)
     ratio, stated = _chi_square(fit) or (1.0, "")
     if ratio < 1:
         yield Caution(
@@ -133,6 +134,7 @@ def suspicions(fit: Fit, objective: Objective) -> Iterator[str]:
     yield from _outliers(fit, objective)
     yield from _other_critical_point(fit)
     yield from _shared_errors(fit)
+    yield from ideal_gas.suspicions(fit)
     yield from _other_curve(fit, objective)
     if fit.dof <= 0 and not fit.absolute:
         yield Caution(

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import attrs
 import numpy as np
 
-from eoscore._support.types import Array, Mask
+from eoscore._support.types import Array, Loss, Mask
+from eoscore.data.dataset import Measurements, parts_of
+from eoscore.data.kinds import PVT
 from eoscore.eos import EOS
 from eoscore.fitting.objective import losses, properties, pvt
 from eoscore.fitting.objective.linearity import Linearity, linearity_of
-from eoscore.fitting.objective.offsets import groups_of
-from eoscore.fitting.objective.weights import weights_of
+from eoscore.fitting.objective.offsets import Groups, groups_of
+from eoscore.fitting.objective.weights import Weights, weights_of
 from eoscore.numerics.linear import RANK_TOLERANCE, Rows, triangle
 from eoscore.numerics.nonlinear import Point
 
@@ -38,39 +41,84 @@ class Linearization(NamedTuple):
     kinds: tuple[tuple[str, slice], ...]
 
 
-class Objective:
-    """The sum that a fit minimises, over the free parameters and then the offsets.
+def _derived(make: Callable[[Objective], Any]) -> Any:
+    return attrs.Factory(make, takes_self=True)
 
-    Unlike the rest it is mutable, and private to one fit: the stages of that fit set `loss`, `scale`,
-    `residual` and `included`, and call `locate`.
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Objective:
+    """The sum that a fit minimises, over the free parameters, any coefficients of cp0, and the offsets.
+
+    ``Objective(problem)`` is the problem's own. A stage of a fit that needs other settings gets a copy from
+    `replace`. Data of other kinds need `located` first.
+
+    Attributes
+    ----------
+    points, residual
+        The P-V-T points with their variances, and how their distance from the surface is taken.
+    near, sigmas, included
+        For each other part of the data: the densities of its states, its uncertainties, and the rows that
+        count. ``included`` is None for all; a start leaves out those that the equation cannot give yet.
+    scale
+        The standard deviation of a weighted residual, which the loss and the priors need.
     """
 
-    def __init__(self, problem: FitProblem) -> None:
-        self.problem = problem
-        self.names = problem.free
-        self.weights = weights_of(problem)
-        self.points = self.weights.points
-        self.sigmas = self.weights.sigmas
-        self.near: tuple[Array, ...] = ()
-        self.groups = groups_of(problem)
-        self.offset_count = len(self.groups.labels) if self.groups else 0
-        self.rank_tolerance = RANK_TOLERANCE if problem.model.traceable else 1e-9
-        self.absolute = self.weights.stated == "all" and problem.options.absolute is not False
-        self.loss = problem.options.loss
-        #: The standard deviation of a weighted residual, which the loss and the offsets' priors need.
-        self.scale = 1.0
-        self.residual = pvt.in_density if problem.objective == "density" else pvt.adjusted
-        #: While starting, the rows of other kinds that the equation can give; None for all.
-        self.included: list[Mask] | None = None
-        critical = problem.options.critical
-        self.condition_count = 0 if critical is None else 2 if critical[1] is None else 3
-        self._template = problem.eos()
-        data = problem.data
-        self.count = len(data) + sum(len(other) for other in data.measurements)
+    problem: FitProblem
+    weights: Weights = attrs.field(default=_derived(lambda self: weights_of(self.problem)))
+    points: pvt.Points = attrs.field(default=_derived(lambda self: self.weights.points))
+    residual: Callable[[EOS, pvt.Points], pvt.Foot] = attrs.field(
+        default=_derived(lambda self: pvt.in_density if self.problem.objective == "density" else pvt.adjusted)
+    )
+    near: tuple[Array, ...] = ()
+    sigmas: tuple[Array, ...] = attrs.field(default=_derived(lambda self: self.weights.sigmas))
+    included: tuple[Mask, ...] | None = None
+    groups: Groups | None = attrs.field(default=_derived(lambda self: groups_of(self.problem)))
+    loss: Loss = attrs.field(default=_derived(lambda self: self.problem.options.loss))
+    scale: float = 1.0
+    cp0: Mapping[str, tuple[float, float]] = attrs.field(default=_derived(lambda self: self.problem.cp0))
+    # These are costly, and every copy shares them.
+    _template: EOS = attrs.field(default=_derived(lambda self: self.problem.eos()))
+    _linearity: Callable[[], Linearity] = attrs.field(
+        default=_derived(lambda self: cache(partial(linearity_of, self.problem)))
+    )
+
+    def replace(self, **settings: Any) -> Objective:
+        return attrs.evolve(self, **settings)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The model's free parameters."""
+        return self.problem.free
 
     @cached_property
+    def unknowns(self) -> tuple[str, ...]:
+        """All that comes before the offsets."""
+        return (*self.names, *self.cp0)
+
+    @property
+    def offset_count(self) -> int:
+        return len(self.groups.labels) if self.groups else 0
+
+    @cached_property
+    def count(self) -> int:
+        return sum(map(len, parts_of(self.problem.data)))
+
+    @property
+    def condition_count(self) -> int:
+        critical = self.problem.options.critical
+        return 0 if critical is None else sum(value is not None for value in critical)
+
+    @property
+    def rank_tolerance(self) -> float:
+        return RANK_TOLERANCE if self.problem.model.traceable else 1e-9
+
+    @property
+    def absolute(self) -> bool:
+        return self.weights.stated == "all" and self.problem.options.absolute is not False
+
+    @property
     def linearity(self) -> Linearity:
-        return linearity_of(self.problem)
+        return self._linearity()
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:
@@ -86,41 +134,47 @@ class Objective:
 
     @property
     def kinds(self) -> tuple[tuple[str, slice], ...]:
-        data = self.problem.data
-        kinds, at = [("PVT", slice(0, len(data)))], len(data)
-        for other in data.measurements:
-            kinds.append((other.kind, slice(at, at := at + len(other))))
+        kinds, at = [], 0
+        for part in parts_of(self.problem.data):
+            kinds.append((getattr(part, "kind", PVT), slice(at, at + len(part))))
+            at += len(part)
         return tuple(kinds)
 
     @property
     def noise(self) -> float:
         """About the length of the error in the residuals, from rounding and from inner iterations."""
-        exact = self.problem.model.traceable and not self.problem.data.measurements
-        return (
-            (1e-15 if exact and self.residual is not pvt.in_density else 1e-12)
-            * self.count**0.5
-            / self.weights.unit
-        )
+        iterated = self.problem.data.measurements or self.residual is pvt.in_density
+        relative = 1e-15 if self.problem.model.traceable and not iterated else 1e-12
+        return relative * self.count**0.5 / self.weights.unit
 
     def eos(self, x: Array) -> EOS:
-        return self._template.with_parameters(dict(zip(self.names, x.tolist(), strict=False)))
+        return self._template.with_parameters(dict(zip(self.unknowns, x.tolist(), strict=False)))
 
-    def locate(self, eos: EOS) -> bool:
-        """Find the states of the other kinds of data on ``eos``, and weigh those data by its slopes.
+    def offsets(self, x: Array) -> Array:
+        return x[len(self.unknowns) :]
 
-        Both then stay put while the parameters move. Returns whether either has changed much.
+    def completed(self, values: Array) -> Array:
+        """The leading unknowns, followed by the rest at the means of their priors."""
+        rest = [mean for mean, _ in self.cp0.values()][len(values) - len(self.names) :]
+        return np.concatenate([values, rest, np.zeros(self.offset_count)])
+
+    def located(self, eos: EOS) -> Objective:
+        """With the states of the other kinds of data found on ``eos``, and those data weighed by its slopes.
+
+        Both then stay put while the parameters move.
         """
         data = self.problem.data
-        before = [*self.near, *self.sigmas]
-        self.near = tuple(properties.locate(eos, other, data) for other in data.measurements)
+        if not data.measurements:
+            return self
+        near, sigmas = tuple(properties.locate(eos, other, data) for other in data.measurements), self.sigmas
         if self.weights.stated != "none":
-            parts = zip(data.measurements, self.weights.sigmas, self.near, strict=True)
-            self.sigmas = tuple(properties.effective_sigma(eos, *part) for part in parts)
-        after = [*self.near, *self.sigmas]
-        return len(before) != len(after) or not all(
-            np.allclose(old, new, rtol=0.01, atol=0, equal_nan=True)
-            for old, new in zip(before, after, strict=True)
-        )
+            parts = zip(data.measurements, self.weights.sigmas, near, strict=True)
+            sigmas = tuple(properties.effective_sigma(eos, *part) for part in parts)
+        return self.replace(near=near, sigmas=sigmas)
+
+    def is_located_like(self, other: Objective) -> bool:
+        pairs = zip((*self.near, *self.sigmas), (*other.near, *other.sigmas), strict=True)
+        return all(np.allclose(ours, theirs, rtol=0.01, atol=0, equal_nan=True) for ours, theirs in pairs)
 
     @cached_property
     def pressure_rows(self) -> pvt.PressureRows:
@@ -133,8 +187,7 @@ class Objective:
         plain = points.var_T is None and points.var_rho is None and self.count == len(points.T)
         return 1 / np.sqrt(points.var_P) if plain and not self.groups else None
 
-    def data_rows(self, eos: EOS, names: Sequence[str], offsets: Array) -> Iterator[Rows]:
-        """The measurements in blocks, before any robust loss."""
+    def _pvt_rows(self, eos: EOS, names: Sequence[str], offsets: Array) -> Iterator[Rows]:
         groups = self.groups if len(offsets) else None
         for at in range(0, len(self.points.T), pvt.BLOCK_ROWS):
             index = slice(at, at + pvt.BLOCK_ROWS)
@@ -144,16 +197,35 @@ class Objective:
             if groups:
                 columns = np.vstack([columns, groups.columns(eos, index, foot, offsets)])
             yield Rows(columns, 1 / foot.sigma, foot.residual)
-        for place, other in enumerate(self.problem.data.measurements):
-            wanted = np.ones(len(other), dtype=bool) if self.included is None else self.included[place]
-            columns, error = np.zeros((len(names) + len(offsets), len(other))), np.zeros(len(other))
-            if wanted.any():
-                found = properties.calculate(
-                    eos, other if wanted.all() else other[wanted], names, self.near[place][:, wanted]
-                )
-                columns[: len(names), wanted] = found.jacobian.T
-                error[wanted] = found.value - other.value[wanted]
-            yield Rows(columns, 1 / self.sigmas[place], error / self.sigmas[place])
+
+    @cached_property
+    def _wanted(self) -> tuple[list[Measurements], list[Array], Mask]:
+        """The included points of the other kinds, their densities, and their places among all."""
+        others = self.problem.data.measurements
+        masks = self.included or [np.ones(len(other), dtype=bool) for other in others]
+        parts, near = [], []
+        for place, (other, mask) in enumerate(zip(others, masks, strict=True)):
+            if mask.any():
+                parts.append(other if mask.all() else other[mask])
+                near.append(self.near[place][:, mask])
+        return parts, near, np.concatenate(masks)
+
+    def _other_rows(self, eos: EOS, names: Sequence[str], offsets: Array) -> Rows:
+        parts, near, wanted = self._wanted
+        columns, error = np.zeros((len(names) + len(offsets), len(wanted))), np.zeros(len(wanted))
+        if found := properties.calculate_all(eos, parts, names, near):
+            columns[: len(names), wanted] = np.vstack([each.jacobian for each in found]).T
+            error[wanted] = np.concatenate(
+                [f.value - part.value for f, part in zip(found, parts, strict=True)]
+            )
+        sigma = np.concatenate(self.sigmas)
+        return Rows(columns, 1 / sigma, error / sigma)
+
+    def data_rows(self, eos: EOS, names: Sequence[str], offsets: Array) -> Iterator[Rows]:
+        """The measurements in blocks, before any robust loss."""
+        yield from self._pvt_rows(eos, names, offsets)
+        if self.count > len(self.points.T):
+            yield self._other_rows(eos, names, offsets)
 
     def constraint_rows(
         self, eos: EOS, names: Sequence[str], offsets: Array, heaviness: float = _CONSTRAINT_WEIGHT
@@ -165,35 +237,65 @@ class Objective:
         return Rows(columns, weight, weight * conditions[:, -1])
 
     @property
+    def least_sigma(self) -> float:
+        """Where only some kinds state uncertainties, the residuals may raise their scale but not lower it."""
+        return float(self.weights.stated == "some" and self.problem.options.absolute is None)
+
+    @cached_property
     def prior_weights(self) -> Array:
-        if self.groups is None:
-            return np.empty(0)
-        return (1.0 if self.absolute else self.scale) / self.groups.stated
+        """For each coefficient of cp0 and each offset; zero where it has no prior here."""
+        expected = self.problem._expected.names if self.problem._expected else ()
+        spreads = [np.inf if name in expected else spread for name, (_, spread) in self.cp0.items()]
+        if self.groups:
+            spreads += self.groups.stated.tolist()
+        return (1.0 if self.absolute else max(self.scale, self.least_sigma)) / np.array(spreads)
+
+    @property
+    def needs_scale(self) -> bool:
+        """Whether the priors must be weighed against data whose scatter is not known beforehand."""
+        return not self.absolute and bool(self.groups or self.prior_weights.any())
+
+    def prior_rows(self, x: Array) -> Rows:
+        free, weights = len(self.names), self.prior_weights
+        means = self.completed(x[:free])[free:]
+        return Rows(np.eye(len(x))[:, free:], weights, weights * (x[free:] - means))
+
+    def expected_rows(self, x: Array) -> Rows:
+        """The rows that the fitter gave to `FitProblem.expecting`, if any."""
+        if self.problem._expected is None:
+            return Rows(np.empty((len(x), 0)), np.empty(0), np.empty(0))
+        names, matrix, target = self.problem._expected
+        values = {**self.problem.fixed, **dict(zip(self.unknowns, x.tolist(), strict=False))}
+        columns, shares = np.zeros((len(x), len(target))), dict(zip(names, matrix.T, strict=True))
+        for place, name in enumerate(self.unknowns):
+            columns[place] = shares.get(name, 0.0)
+        residual = matrix @ [values.get(name, 0.0) for name in names] - target
+        return Rows(columns, np.ones(len(target)), residual)
 
     def point(self, x: Array, temper: Callable[[str, Rows, float], Rows] = losses.softened) -> Point | None:
         """Everything at ``x``, or None where any of it is not finite. ``temper`` applies a robust loss."""
         if not np.isfinite(x).all():
             return None
-        offsets = x[len(self.names) :]
+        offsets = self.offsets(x)
         parts, residuals, extra, at = [], np.empty(self.count), self.condition_count, 0
         with np.errstate(all="ignore"):
             if self.problem.options.critical:
                 # Heavy rows first keep the factorisation accurate.
-                parts.append(self.constraint_rows(self.eos(x), self.names, offsets).triangle())
+                parts.append(self.constraint_rows(self.eos(x), self.unknowns, offsets).triangle())
             if self._plain_weight is None:
-                blocks = self.data_rows(self.eos(x), self.names, offsets)
+                blocks = self.data_rows(self.eos(x), self.unknowns, offsets)
             else:
                 blocks = self.pressure_rows.blocks(x, self.points, self._plain_weight)
             for rows in blocks:
-                residuals[at : (at := at + len(rows.residual))] = rows.residual
-                parts.append(
-                    (rows if self.loss == "squares" else temper(self.loss, rows, self.scale)).triangle()
-                )
-            if len(offsets):
-                priors = self.prior_weights
-                columns = np.eye(len(x))[:, len(self.names) :]
-                parts.append(Rows(columns, priors, priors * offsets).triangle())
-                extra += int(np.count_nonzero(priors))
+                residuals[at : at + len(rows.residual)] = rows.residual
+                at += len(rows.residual)
+                tempered = rows if self.loss == "squares" else temper(self.loss, rows, self.scale)
+                parts.append(tempered.triangle())
+            if len(x) > len(self.names):
+                parts[-1] = self.prior_rows(x).triangle(parts[-1])
+                extra += int(np.count_nonzero(self.prior_weights))
+            if self.problem._expected:
+                parts[-1] = self.expected_rows(x).triangle(parts[-1])
             stack = parts[0] if len(parts) == 1 else np.vstack(parts)
             if not np.abs(stack).max() < 1e150:
                 return None
@@ -203,6 +305,9 @@ class Objective:
         with np.errstate(all="ignore"):
             return np.concatenate([rows.residual for rows in self.data_rows(eos, (), offsets)])
 
+    def residuals_at(self, x: Array) -> Array:
+        return self.residuals(self.eos(x), self.offsets(x))
+
     @property
     def least_scale(self) -> float:
         """No scale is below uncertainties that are taken as absolute, nor below the rounding of data."""
@@ -210,20 +315,3 @@ class Objective:
 
     def robust_scale(self, residuals: Array) -> float:
         return max(losses.spread(residuals, len(self.names)), self.least_scale)
-
-
-def linearize(problem: FitProblem, eos: EOS, names: tuple[str, ...], adjust: bool) -> Linearization:
-    objective, no_offsets = Objective(problem), np.empty(0)
-    if not adjust:
-        objective.residual = pvt.at_measured
-    with np.errstate(all="ignore"):
-        objective.locate(eos)
-        blocks, kinds = list(objective.data_rows(eos, names, no_offsets)), objective.kinds
-        if objective.loss != "squares":
-            scale = objective.robust_scale(np.concatenate([rows.residual for rows in blocks]))
-            blocks = [losses.softened(objective.loss, rows, scale) for rows in blocks]
-        if problem.options.critical:
-            blocks.append(objective.constraint_rows(eos, names, no_offsets))
-            kinds += (("critical", slice(objective.count, objective.count + len(blocks[-1].residual))),)
-        jacobian = np.vstack([rows.jacobian for rows in blocks])
-    return Linearization(np.concatenate([rows.residual for rows in blocks]), jacobian, names, kinds)

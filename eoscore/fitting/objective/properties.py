@@ -1,20 +1,28 @@
-"""What an equation gives for measurements other than P-V-T, and for conditions on its critical point."""
+"""What an equation gives for measurements other than P-V-T, and for conditions on its critical point.
+
+Each kind of data has a row in `METHODS`. Its ``locate`` gives the densities of the measured states, a row
+for each phase involved. Its ``calculate`` starts from those, ``near``, which may be of a similar equation.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from eoscore._support.types import Array
 from eoscore.data.dataset import Dataset, Measurements
+from eoscore.data.kinds import AT_A_STATE, VIRIAL
 from eoscore.eos import EOS
 from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo.pure.roots import own_branch
+from eoscore.uncertainty.sensitivity import Sensitivity, of_ideal_gas, of_saturation, of_state, of_virial
 
-#: The attribute of a saturation state that each kind measures.
-SATURATED = {"P_sat": "P", "rho_liquid": "rho_liquid", "rho_vapor": "rho_vapor"}
+_PHASES = ("rho_liquid", "rho_vapor")
+
+Curve = dict[str, Sensitivity]
 
 
 class Calculated(NamedTuple):
@@ -32,74 +40,158 @@ def along_saturation(data: Dataset, kind: str, T: Array) -> Array:
     if not parts:
         return np.full(len(T), np.nan)
     inverse = np.concatenate([1 / other.T for other in parts])
-    order, logarithm = np.argsort(inverse), np.log(np.concatenate([other.value for other in parts]))
+    logarithm = np.log(np.concatenate([other.value for other in parts]))
+    order = np.argsort(inverse)
     return np.exp(np.interp(1 / T, inverse[order], logarithm[order], np.nan, np.nan))
 
 
-def _saturation(eos: EOS, T: Array, names: Sequence[str], near: Array | None) -> dict:
-    from eoscore.uncertainty.sensitivity import of_saturation
-
+def _curve(eos: EOS, T: Array, names: Sequence[str], near: Array | None) -> Curve:
     eos._equation.require("saturation", "saturation curve")
     # With a start, even an unknown one, an equation that has no curve gives NaN and not an error.
     liquid, vapor = np.full((2, len(T)), np.nan) if near is None else near
     return of_saturation(eos, names, T=T, start=(liquid, vapor))
 
 
-def _own_phase(eos: EOS, other: Measurements) -> Array:
-    """The density in the labelled phase, or else in the one whose property is nearer the measurement.
+def _taken(found: Sensitivity, rows: slice | np.ndarray) -> Sensitivity:
+    return Sensitivity(found.value[rows], found.jacobian[rows], {"T": found.inputs["T"][rows]})
 
-    The equation's own choice would jump whenever its vapour pressure moved across a point.
-    """
-    from eoscore.uncertainty.sensitivity import of_state
 
-    if own_branch(eos._equation) != "stable" and not overrides(eos.model, "density"):
-        return of_state(eos, "rho", (), T=other.T, P=other.P).value
-    roots = [
-        of_state(eos, "rho", (), T=other.T, P=other.P, phase=phase).value for phase in ("vapor", "liquid")
-    ]
-    vapor, liquid = (
-        np.abs(of_state(eos, other.kind, (), T=other.T, rho=rho).value - other.value) for rho in roots
-    )
-    is_liquid = np.isnan(vapor) | (liquid < vapor)
-    if other.phase is not None:
-        is_liquid = np.where(other.phase == "", is_liquid, other.phase == "liquid")
-    return np.where(is_liquid, roots[1], roots[0])
+@attrs.frozen
+class _Virial:
+    order: int
+
+    def locate(self, eos: EOS, other: Measurements, hints: Dataset | None) -> Array:
+        return np.empty((0, len(other)))
+
+    def calculate(
+        self, eos: EOS, other: Measurements, names: Sequence[str], near: Array | None
+    ) -> Sensitivity:
+        return of_virial(eos, self.order, names, T=other.T)
+
+
+class _IdealGas:
+    def locate(self, eos: EOS, other: Measurements, hints: Dataset | None) -> Array:
+        return np.empty((0, len(other)))
+
+    def calculate(
+        self, eos: EOS, other: Measurements, names: Sequence[str], near: Array | None
+    ) -> Sensitivity:
+        return of_ideal_gas(eos, names, T=other.T)
+
+
+@attrs.frozen
+class _AtAState:
+    name: str
+
+    def locate(self, eos: EOS, other: Measurements, hints: Dataset | None) -> Array:
+        return (self._own_phase(eos, other) if other.rho is None else other.rho)[None]
+
+    def _own_phase(self, eos: EOS, other: Measurements) -> Array:
+        """The density in the labelled phase, or else in the one whose property is nearer the measurement.
+
+        The equation's own choice would jump whenever its vapour pressure moved across a point.
+        """
+
+        def density(phase: str) -> Array:
+            return of_state(eos, "rho", (), T=other.T, P=other.P, phase=phase).value
+
+        def error(rho: Array) -> Array:
+            return np.abs(of_state(eos, self.name, (), T=other.T, rho=rho).value - other.value)
+
+        if own_branch(eos._equation) != "stable" and not overrides(eos.model, "density"):
+            return density("stable")
+        vapor, liquid = density("vapor"), density("liquid")
+        as_vapor = error(vapor)
+        is_liquid = np.isnan(as_vapor) | (error(liquid) < as_vapor)
+        if other.phase is not None:
+            is_liquid = np.where(other.phase == "", is_liquid, other.phase == "liquid")
+        return np.where(is_liquid, liquid, vapor)
+
+    def calculate(
+        self, eos: EOS, other: Measurements, names: Sequence[str], near: Array | None
+    ) -> Sensitivity:
+        if other.rho is not None:
+            return of_state(eos, self.name, names, T=other.T, rho=other.rho)
+        start = self._own_phase(eos, other) if near is None else near[0]
+        return of_state(eos, self.name, names, T=other.T, P=other.P, start=start)
+
+
+@attrs.frozen
+class _Saturated:
+    """One of "P", "rho_liquid" and "rho_vapor"; or with a ``name``, that property at such a density."""
+
+    coordinate: str
+    name: str = ""
+
+    def locate(self, eos: EOS, other: Measurements, hints: Dataset | None) -> Array:
+        """Saturated densities in ``hints`` lead to the right pair even while the equation has other loops."""
+        near = None if hints is None else np.array([along_saturation(hints, k, other.T) for k in _PHASES])
+        curve = _curve(eos, other.T, (), near)
+        return np.array([curve[kind].value for kind in _PHASES])
+
+    def calculate(
+        self, eos: EOS, other: Measurements, names: Sequence[str], near: Array | None
+    ) -> Sensitivity:
+        return self.along(eos, other.T, names, _curve(eos, other.T, names, near)[self.coordinate])
+
+    def along(self, eos: EOS, T: Array, names: Sequence[str], coordinate: Sensitivity) -> Sensitivity:
+        if not self.name:
+            return coordinate
+        held = of_state(eos, self.name, names, T=T, rho=coordinate.value)
+        by_rho = held.inputs["rho"]
+        jacobian = held.jacobian + by_rho[:, None] * coordinate.jacobian
+        return Sensitivity(held.value, jacobian, {"T": held.inputs["T"] + by_rho * coordinate.inputs["T"]})
+
+
+#: The kinds that lie on the saturation curve.
+SATURATED = {
+    "P_sat": _Saturated("P"),
+    **{kind: _Saturated(kind) for kind in _PHASES},
+    **{f"{name}_liquid": _Saturated("rho_liquid", name) for name in AT_A_STATE},
+    **{f"{name}_vapor": _Saturated("rho_vapor", name) for name in AT_A_STATE},
+}
+METHODS: dict[str, _Virial | _IdealGas | _AtAState | _Saturated] = {
+    **{kind: _Virial(order) for kind, order in VIRIAL.items()},
+    "cp0": _IdealGas(),
+    **{kind: _AtAState(kind) for kind in AT_A_STATE},
+    **SATURATED,
+}
 
 
 def locate(eos: EOS, other: Measurements, hints: Dataset | None = None) -> Array:
-    """The densities that the equation gives to the measured states.
+    """The densities that the equation gives to the measured states: none, one or two rows."""
+    return METHODS[other.kind].locate(eos, other, hints) if len(other) else np.empty((0, 0))
 
-    There are two rows for saturation, none for B2, and otherwise one. Saturated densities in ``hints``
-    lead to the right pair even while the equation has other loops.
-    """
-    if other.kind == "B2" or not len(other):
-        return np.empty((0, len(other)))
-    if other.kind not in SATURATED:
-        return (_own_phase(eos, other) if other.rho is None else other.rho)[None]
-    phases = ("rho_liquid", "rho_vapor")
-    near = None if hints is None else np.array([along_saturation(hints, kind, other.T) for kind in phases])
-    found = _saturation(eos, other.T, (), near)
-    return np.array([found[kind].value for kind in phases])
+
+def _calculated(found: Sensitivity) -> Calculated:
+    by_P = found.inputs.get("P", np.zeros(len(found.value)))
+    return Calculated(found.value, found.jacobian, found.inputs["T"], by_P)
 
 
 def calculate(
     eos: EOS, other: Measurements, names: Sequence[str] = (), near: Array | None = None
 ) -> Calculated:
     """``near`` is what `locate` gave for a similar equation. It spares building the saturation curve."""
-    from eoscore.uncertainty.sensitivity import of_state, of_virial
+    return _calculated(METHODS[other.kind].calculate(eos, other, names, near))
 
-    if other.kind == "B2":
-        found = of_virial(eos, 2, names, T=other.T)
-    elif other.kind in SATURATED:
-        found = _saturation(eos, other.T, names, near)[SATURATED[other.kind]]
-    elif other.rho is not None:
-        found = of_state(eos, other.kind, names, T=other.T, rho=other.rho)
-    else:
-        start = (locate(eos, other) if near is None else near)[0]
-        found = of_state(eos, other.kind, names, T=other.T, P=other.P, start=start)
-    return Calculated(
-        found.value, found.jacobian, found.inputs["T"], found.inputs.get("P", np.zeros(len(other)))
-    )
+
+def calculate_all(
+    eos: EOS, parts: Sequence[Measurements], names: Sequence[str], near: Sequence[Array]
+) -> list[Calculated]:
+    """`calculate` for each part, with one solution of the phase equilibrium for them all."""
+    saturated = [place for place, other in enumerate(parts) if other.kind in SATURATED]
+    found, at = {}, 0
+    if saturated:
+        T = np.concatenate([parts[place].T for place in saturated])
+        curve = _curve(eos, T, names, np.hstack([near[place] for place in saturated]))
+    for place in saturated:
+        other, method = parts[place], SATURATED[parts[place].kind]
+        coordinate = _taken(curve[method.coordinate], slice(at, at + len(other)))
+        found[place] = _calculated(method.along(eos, other.T, names, coordinate))
+        at += len(other)
+    return [
+        found.get(place) or calculate(eos, other, names, near[place]) for place, other in enumerate(parts)
+    ]
 
 
 def effective_sigma(eos: EOS, other: Measurements, sigma: Array, near: Array) -> Array:
@@ -126,7 +218,9 @@ def states(eos: EOS, other: Measurements) -> tuple[Array, Array, Array]:
 def critical_conditions(eos: EOS, critical: tuple[float, float | None, float], names: Sequence[str]) -> Array:
     """[J | r] of dP/drho = 0, d2P/drho2 = 0 and P = Pc, each made dimensionless by rho R T."""
     T, P, rho = critical
-    conditions = [("P_rho", 0.0, rho), ("P_rho_rho", 0.0, rho * rho), *([] if P is None else [("P", P, 1.0)])]
+    conditions = [("P_rho", 0.0, rho), ("P_rho_rho", 0.0, rho * rho)]
+    if P is not None:
+        conditions.append(("P", P, 1.0))
     rows = np.empty((len(conditions), len(names) + 1))
     for row, (name, target, factor) in zip(rows, conditions, strict=True):
         if names:

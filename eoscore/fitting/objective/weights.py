@@ -8,7 +8,8 @@ import numpy as np
 
 from eoscore._support.types import Array, Mask
 from eoscore._support.wording import as_option
-from eoscore.data.dataset import Dataset, Measurements
+from eoscore.data.dataset import Dataset, Measurements, parts_of
+from eoscore.data.kinds import VIRIAL
 from eoscore.errors import Caution, DataError, RequestError, suggest
 from eoscore.fitting.objective.pvt import Points
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 #: The relative uncertainty assumed for data that state none, beside data that do.
 NOMINAL = 1e-3
 # How much less certain than a pressure or density each kind usually is.
-_LOOSER = {"cv": 10.0, "cp": 10.0, "B2": 10.0}
+_LOOSER = {"cv": 10.0, "cp": 10.0, "cp0": 10.0, "B2": 10.0, "B3": 50.0}
 
 
 class Weights(NamedTuple):
@@ -46,10 +47,8 @@ def _states(*uncertainties: Array | None) -> bool:
     return any(u is not None and bool((u > 0).any()) for u in uncertainties)
 
 
-def _completed(values: Array, u: Array | None, lacking: Mask) -> Array | None:
+def _completed(values: Array, u: Array, lacking: Mask) -> Array:
     """A point that states nothing gets the largest relative uncertainty among the others."""
-    if u is None or not _states(u):
-        return None
     u = np.where(np.isnan(u), 0.0, u)
     if lacking.any():
         size = np.maximum(np.abs(values), 1e-3 * np.abs(values).max())
@@ -75,7 +74,9 @@ def _stated_points(data: Dataset) -> tuple[Points, list[str]]:
         if u is not None:
             lacking &= ~(u > 0)
     pairs = ((data.T, data.u_T), (data.P, data.u_P), (data.rho, data.u_rho))
-    var_T, var_P, var_rho = (None if (u := _completed(*pair, lacking)) is None else u * u for pair in pairs)
+    var_T, var_P, var_rho = (
+        _completed(values, u, lacking) ** 2 if u is not None and _states(u) else None for values, u in pairs
+    )
     points = Points(data.T, data.P, data.rho, var_T, np.zeros(len(data)) if var_P is None else var_P, var_rho)
     return points, _lacking_note(data, lacking, "P-V-T")
 
@@ -89,12 +90,12 @@ def _nominal_points(problem: FitProblem, unit: float) -> Points:
 
 def _nominal_sigma(other: Measurements, unit: float) -> Array:
     size = np.abs(other.value)
-    if other.kind == "B2" and len(other):
-        # B2 passes through zero, where a relative uncertainty would be an exact constraint.
+    if other.kind in VIRIAL and len(other):
+        # A virial coefficient passes through zero, where a relative uncertainty would be an exact constraint.
         size = np.maximum(size, np.median(size))
         if not size.all():
-            raise DataError("These values of B2 are zero, so they need a stated uncertainty u.")
-    return unit * _LOOSER.get(other.kind, 1.0) * size
+            raise DataError(f"These values of {other.kind} are zero, so they need a stated uncertainty u.")
+    return unit * _LOOSER.get(other.kind.partition("_")[0], 1.0) * size
 
 
 def _factors(problem: FitProblem) -> list[Array | float]:
@@ -119,9 +120,8 @@ def check_labels(problem: FitProblem) -> None:
     data, options = problem.data, problem.options
 
     def labels(*columns: np.ndarray | None) -> set[str]:
-        return {label for column in columns if column is not None for label in np.unique(column).tolist()} - {
-            ""
-        }
+        present = [column for column in columns if column is not None]
+        return {label for column in present for label in np.unique(column).tolist() if label}
 
     if options.weights:
         known = labels(data.source, *(other.source for other in data.measurements))
@@ -133,7 +133,8 @@ def check_labels(problem: FitProblem) -> None:
         known = labels(*(getattr(data, column) for column in columns))
         if not known:
             raise RequestError(f"Offsets need P-V-T points that are labelled by {' or '.join(columns)}.")
-        for label in set() if isinstance(options.offsets, float) else set(options.offsets) - known:
+        named = set() if isinstance(options.offsets, float) else set(options.offsets)
+        for label in named - known:
             raise RequestError(f"The data have no {' or '.join(columns)} {label!r}. {suggest(label, known)}")
 
 
@@ -142,19 +143,17 @@ def weights_of(problem: FitProblem) -> Weights:
     uses_stated = problem.objective == "default"
     own = uses_stated and _states(data.u_T, data.u_P, data.u_rho)
     theirs = [uses_stated and _states(other.u) for other in data.measurements]
-    flags = ([own] if len(data) else []) + [
-        flag for flag, other in zip(theirs, data.measurements, strict=True) if len(other)
-    ]
+    flags = [flag for flag, part in zip([own, *theirs], parts_of(data), strict=True) if len(part)]
     unit = NOMINAL if any(flags) else 1.0
     points, warnings = _stated_points(data) if own else (_nominal_points(problem, unit), [])
     sigmas = []
     for other, stated in zip(data.measurements, theirs, strict=True):
-        sigma = _nominal_sigma(other, unit) if not stated else None
-        if other.u is not None and stated:
-            sigma = _completed(other.value, other.u, ~(other.u > 0))
-            warnings += _lacking_note(other, ~(other.u > 0), other.kind)
-        assert sigma is not None
-        sigmas.append(sigma)
+        if stated and other.u is not None:
+            lacking = ~(other.u > 0)
+            sigmas.append(_completed(other.value, other.u, lacking))
+            warnings += _lacking_note(other, lacking, other.kind)
+        else:
+            sigmas.append(_nominal_sigma(other, unit))
     if problem.options.weights:
         first, *rest = _factors(problem)
         points = Points(*points[:3], *(None if var is None else var / first for var in points[3:]))  # type: ignore[arg-type]

@@ -30,6 +30,7 @@ from eoscore.errors import (
     RequestError,
     warn,
 )
+from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.objective.offsets import groups_of
 from eoscore.fitting.options import number
 from eoscore.fitting.resampling.executors import Job, Progress, whole_number
@@ -65,6 +66,16 @@ def _shifted(fit: Fit, generator: np.random.Generator) -> Dataset:
     )
 
 
+def _from_priors(fit: Fit) -> Array:
+    """How the unknowns follow a draw of each row of a prior, which resampling points cannot show either."""
+    problem, covariance, factor = fit.problem, fit.eos.covariance, fit._working.factor
+    if covariance is None or factor is None or not (problem.cp0 or problem._expected):
+        return np.empty((len(problem.free) + len(problem.cp0), 0))
+    objective, x = Objective(problem, scale=fit._working.scale), np.zeros(len(factor))
+    rows = [objective.prior_rows(x).jacobian[: len(problem.cp0)], objective.expected_rows(x).jacobian]
+    return covariance.factor @ (np.vstack(rows) @ factor).T
+
+
 def _strata(data: Dataset, grouping: Grouping) -> list[np.ndarray]:
     """Units are drawn among those of their own kind of data, so that no kind is lost."""
     kinds = kinds_of(data)[np.unique(grouping.unit, return_index=True)[1]]
@@ -74,6 +85,8 @@ def _strata(data: Dataset, grouping: Grouping) -> list[np.ndarray]:
 def _refits(fit: Fit, unit: np.ndarray, strata: list[np.ndarray], seed: int, numbers: range) -> list[Any]:
     """For each resample the free parameters, or the reason why there are none."""
     outcomes: list[Array | str] = []
+    names, from_priors = (*fit.problem.free, *fit.problem.cp0), _from_priors(fit)
+    count = from_priors.shape[1]
     for resample in numbers:
         generator = _generator(seed, 0, resample)
         drawn = np.concatenate([generator.choice(units, len(units)) for units in strata])
@@ -83,7 +96,8 @@ def _refits(fit: Fit, unit: np.ndarray, strata: list[np.ndarray], seed: int, num
                 eos = fit.refit(taken(_shifted(fit, generator), index)).eos
                 if eos.model != fit.eos.model:
                     raise FitError("The fitter chose another form of the model.")
-                outcomes.append(np.array([eos.parameters[name] for name in fit.problem.free]))
+                values = np.array(list(map(eos._values.get, names)))
+                outcomes.append(values + from_priors @ generator.normal(size=count))
             except Exception as error:
                 outcomes.append(reason_of(error))
     return outcomes
@@ -115,7 +129,8 @@ class Bootstrap:
     fit
         The fit to the data themselves.
     names, samples
-        The free parameters, and their values with a row for each resample that could be fitted.
+        The free parameters with any coefficients of cp0, and their values
+        with a row for each resample that could be fitted.
     failures
         How many of the others failed for each reason, the commonest first.
     by, seed
@@ -131,7 +146,7 @@ class Bootstrap:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.fit.problem.free
+        return (*self.fit.problem.free, *self.fit.problem.cp0)
 
     @property
     def failed(self) -> int:
@@ -253,7 +268,8 @@ class Bootstrap:
 
     def summary(self) -> dict[str, Any]:
         """The result as plain values that fit in JSON. The intervals are for 95 %."""
-        stderr, intervals, linearized = self.stderr, self.intervals(), self.fit.stderr
+        stderr, intervals, covariance = self.stderr, self.intervals(), self.fit.eos.covariance
+        linearized = covariance.stderr if covariance else {}
         return {
             "resamples": self.n,
             "failed": self.failed,
@@ -262,7 +278,7 @@ class Bootstrap:
             "seed": self.seed,
             "parameters": {
                 name: {
-                    "value": self.fit.eos.parameters[name],
+                    "value": self.fit.eos._values[name],
                     "stderr": stderr[name],
                     "linearized_stderr": linearized.get(name),
                     "interval": list(intervals[name]),

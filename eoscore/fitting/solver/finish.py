@@ -13,10 +13,12 @@ from eoscore import __version__
 from eoscore._support.types import Array, FrozenMap
 from eoscore._support.wording import as_option
 from eoscore.data.dataset import parts_of
+from eoscore.eos import EOS
 from eoscore.errors import FitError, RequestError, code_of
 from eoscore.fitting.diagnostics import physics
 from eoscore.fitting.diagnostics.statistics import suspicions
 from eoscore.fitting.objective import losses, properties, pvt
+from eoscore.fitting.objective.linearization import joint_factor, with_best_cp0
 from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.objective.offsets import Offset
 from eoscore.fitting.objective.weights import rows_of
@@ -25,7 +27,7 @@ from eoscore.fitting.result import Fit, Working
 from eoscore.fitting.solver import rank
 from eoscore.fitting.solver.placement import placed
 from eoscore.kernel.interfaces.metadata import Covariance
-from eoscore.numerics.linear import Decomposition
+from eoscore.numerics.linear import Decomposition, Rows
 from eoscore.numerics.nonlinear import Point
 
 if TYPE_CHECKING:
@@ -37,7 +39,8 @@ def undefined(objective: Objective, residuals: Array) -> FitError:
     problem = objective.problem
     advice = f"Leave those points out, or try other {as_option('start')} values or another model."
     for (kind, rows), part in zip(objective.kinds, parts_of(problem.data), strict=True):
-        if not (lacking := ~np.isfinite(residuals[rows])).any():
+        lacking = ~np.isfinite(residuals[rows])
+        if not lacking.any():
             continue
         what = kind
         if kind == "PVT" and problem.objective == "density":
@@ -61,11 +64,19 @@ def undefined(objective: Objective, residuals: Array) -> FitError:
     )
 
 
+def _share(rows: Rows, factor: Array) -> float:
+    """How many of the unknowns some rows determine: the sum of their leverages."""
+    return float(np.sum((rows.jacobian @ factor) ** 2))
+
+
 def _degrees_of_freedom(objective: Objective, point: Point, factor: Array) -> float:
-    """Of the data alone. An offset uses up the part of one that its prior does not supply."""
-    priors = objective.prior_weights
-    from_priors = np.sum((priors[:, None] * factor[len(objective.names) :]) ** 2)
-    return point.rows - np.count_nonzero(priors) - len(point.x) + float(from_priors)
+    """Of the data alone. An unknown uses up the part of one that a prior does not supply."""
+    dof = float(objective.count + objective.condition_count - len(point.x))
+    if len(point.x) > len(objective.names):
+        dof += _share(objective.prior_rows(point.x), factor)
+    if objective.problem._expected:
+        dof += _share(objective.expected_rows(point.x), factor)
+    return dof
 
 
 def scatter(objective: Objective, point: Point, factor: Array | None = None) -> float:
@@ -94,9 +105,7 @@ def _factor(objective: Objective, point: Point) -> Array:
 
 def _sigma(objective: Objective, point: Point, factor: Array) -> float:
     """What multiplies the factor."""
-    sigma = 1.0 if objective.absolute else scatter(objective, point, factor)
-    if objective.weights.stated == "some" and objective.problem.options.absolute is None:
-        sigma = max(sigma, 1.0)
+    sigma = 1.0 if objective.absolute else max(scatter(objective, point, factor), objective.least_sigma)
     if objective.loss != "squares":
         sigma *= math.sqrt(np.mean(losses.weight(objective.loss, point.residuals, objective.scale)))
         sigma /= math.sqrt(losses.EFFICIENCY) if objective.absolute else 1.0
@@ -125,6 +134,16 @@ def _record(objective: Objective, sum_of_squares: float, dof: int) -> dict[str, 
     return record
 
 
+def _whole_dof(objective: Objective, x: Array, factor: Array | None) -> int:
+    """The prior of an offset or of cp0 counts as a point. A fitter's rows count as far as they act."""
+    dof = (
+        objective.count + objective.condition_count + int(np.count_nonzero(objective.prior_weights)) - len(x)
+    )
+    if objective.problem._expected and factor is not None:
+        dof += round(_share(objective.expected_rows(x), factor))
+    return dof
+
+
 def _assemble(
     objective: Objective,
     x: Array,
@@ -135,10 +154,8 @@ def _assemble(
     warnings: tuple[str, ...],
     offsets: Mapping[str, Offset] = FrozenMap(),
 ) -> Fit:
-    problem = objective.problem
-    priors = objective.prior_weights[: len(offsets)]
-    dof = objective.count + objective.condition_count + int(np.count_nonzero(priors)) - len(x)
-    total = float(residuals @ residuals + np.sum((priors * x[len(objective.names) :]) ** 2))
+    problem, dof = objective.problem, _whole_dof(objective, x, working.factor)
+    total = float(residuals @ residuals + np.sum(objective.prior_rows(x).residual ** 2))
     record = _record(objective, total, dof)
     if offsets:
         record["offsets"] = {
@@ -177,14 +194,16 @@ def _require_critical(objective: Objective, x: Array) -> None:
 
 def conclude(objective: Objective, point: Point, details: Any, warnings: tuple[str, ...]) -> Fit:
     """Finish a fit at the minimum of its objective."""
-    free, dof = len(objective.names), point.rows - len(point.x)
     _require_critical(objective, point.x)
     factor = _factor(objective, point)
+    free, dof = len(objective.unknowns), _whole_dof(objective, point.x, factor)
     sigma = _sigma(objective, point, factor)
     known = objective.absolute or dof > 0
     covariance = None
     if free and known:
-        covariance = Covariance(objective.names, sigma * factor[:free], None if objective.absolute else dof)
+        covariance = Covariance(
+            objective.unknowns, sigma * factor[:free], None if objective.absolute else dof
+        )
     offsets = {}
     if groups := objective.groups:
         stderr = (sigma if known else math.nan) * np.linalg.norm(factor[free:], axis=1)
@@ -196,36 +215,48 @@ def conclude(objective: Objective, point: Point, details: Any, warnings: tuple[s
     )
 
 
-def adopt(
-    problem: FitProblem, values: Mapping[str, float], covariance: Any, details: Any, warnings: tuple[str, ...]
-) -> Fit:
-    """Finish a fit at values that another method found."""
+def _check_values(problem: FitProblem, values: Mapping[str, float], covariance: Any) -> None:
     who = f"The fitter {problem.fitter.name!r}"
     if not (covariance is None or isinstance(covariance, Covariance) or covariance == "linearized"):
         raise RequestError(
             f'{as_option("covariance")} takes a Covariance, "linearized" or None, not {covariance!r}.'
         )
+    cp0 = problem.cp0
     for name, value in values.items():
         if not math.isfinite(value):
             raise FitError(f"{who} found no finite value for {name}.")
-        if name not in problem.free and problem.fixed.get(name) != value:
+        if name not in (*problem.free, *cp0) and problem.fixed.get(name) != value:
             raise FitError(f"{who} gave a value for {name}, which is not a free parameter.")
     if missing := [name for name in problem.free if name not in values]:
         raise FitError(f"{who} gave no value for {', '.join(missing)}.")
-    x = np.array([number(values[name], name) for name in problem.free])
-    objective = Objective(problem)
-    objective.loss, objective.groups, objective.offset_count = "squares", None, 0
-    eos, factor, no_offsets = objective.eos(x), None, np.empty(0)
+
+
+def _at_values(problem: FitProblem, values: Mapping[str, float]) -> tuple[Objective, EOS]:
+    """The equation, with any cp0 that the values leave open, and the plain objective located on it."""
+    objective = Objective(problem, loss="squares", groups=None)
+    eos = problem.eos({name: number(value, name) for name, value in values.items()})
     with np.errstate(all="ignore"):
-        objective.locate(eos)
-    residuals = objective.residuals(eos, no_offsets)
+        if not values.keys() >= objective.cp0.keys():
+            return with_best_cp0(objective, eos)
+        objective = objective.located(eos)
+        if objective.needs_scale:
+            objective = objective.replace(scale=objective.robust_scale(objective.residuals(eos, np.empty(0))))
+    return objective, eos
+
+
+def adopt(
+    problem: FitProblem, values: Mapping[str, float], covariance: Any, details: Any, warnings: tuple[str, ...]
+) -> Fit:
+    """Finish a fit at values that another method found."""
+    _check_values(problem, values, covariance)
+    objective, eos = _at_values(problem, values)
+    x, factor = np.array([eos._values[name] for name in objective.unknowns]), None
+    residuals = objective.residuals_at(x)
     if problem.objective == "density" and np.isnan(residuals).any():
         # Where a root is missing, the tangent at the measured density stands in for it.
-        objective.residual, objective.points = (
-            pvt.at_measured,
-            objective.points._replace(var_P=1e-6 * objective.points.var_P),
-        )
-        residuals = objective.residuals(eos, no_offsets)
+        leaning = objective.points._replace(var_P=1e-6 * objective.points.var_P)
+        objective = objective.replace(residual=pvt.at_measured, points=leaning)
+        residuals = objective.residuals_at(x)
     if not np.isfinite(residuals).all():
         raise undefined(objective, residuals)
     if isinstance(covariance, str):
@@ -233,11 +264,14 @@ def adopt(
         warnings += tuple(rank.require_determined(objective, eos))
         if (point := objective.point(x)) is None:
             raise undefined(objective, residuals)
-        factor, dof = _factor(objective, point), point.rows - len(x)
+        factor = _factor(objective, point)
+        dof = _whole_dof(objective, x, factor)
         # The method need not be efficient, so stated uncertainties are only a floor.
         sigma = max(scatter(objective, point, factor), float(objective.absolute))
-        covariance = (
-            Covariance(problem.free, sigma * factor, dof or None) if len(x) and (sigma or dof) else None
-        )
+        is_known = len(x) and (sigma or dof)
+        covariance = Covariance(objective.unknowns, sigma * factor, dof or None) if is_known else None
+    elif covariance is not None and objective.cp0 and objective.cp0.keys().isdisjoint(covariance.names):
+        joint = joint_factor(objective, eos, covariance.names, covariance.factor)
+        covariance = Covariance((*covariance.names, *objective.cp0), joint, covariance.dof)
     working = Working(factor, 1.0, objective.weights.stated, False)
     return _assemble(objective, x, residuals, covariance, working, details, warnings)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from eoscore._support.types import Array
@@ -45,10 +47,8 @@ def _parts(objective: Objective, eos: EOS, T: Array, rho: Array) -> Decompositio
         block = slice(at, at + 8192)
         with np.errstate(all="ignore"):
             rows = eos.jacobian(T[block], rho[block], "P", objective.names) / (T[block] * rho[block])[:, None]
-        triangles.append(triangle(rows if np.isfinite(rows).all() else rows[np.isfinite(rows).all(axis=1)]))
-    return Decomposition(
-        triangles[0] if len(triangles) == 1 else np.vstack(triangles), objective.rank_tolerance
-    )
+        triangles.append(triangle(rows[np.isfinite(rows).all(axis=1)]))
+    return Decomposition(np.vstack(triangles), objective.rank_tolerance)
 
 
 def _spread(levels: Array, count: int) -> Array:
@@ -68,11 +68,13 @@ def _typical(objective: Objective) -> EOS:
     return problem.eos(values)
 
 
-def _missing(objective: Objective, eos: EOS) -> str:
-    """Try imagined measurements until the rank is full."""
+def _needs(objective: Objective, eos: EOS) -> tuple[list[str], int]:
+    """The isotherms and isochores that are lacking, as imagined ones show; and the rank with plenty."""
     data, unknowns = objective.problem.data, len(objective.names)
     isotherms, isochores = _levels(data.T, _SAME_T), np.exp(_levels(np.log(data.rho), _SAME_RHO))
-    some_T, some_rho = (levels[:: -(-len(levels) // (4 * unknowns))] for levels in (isotherms, isochores))
+    some_T, some_rho = (
+        levels[:: math.ceil(len(levels) / (4 * unknowns))] for levels in (isotherms, isochores)
+    )
     new_T, new_rho = _spread(isotherms, 2 * unknowns), _spread(0.8 * isochores, 2 * unknowns)
 
     def rank(extra_T: int | None, extra_rho: int | None) -> int:
@@ -91,7 +93,12 @@ def _missing(objective: Objective, eos: EOS) -> str:
             f"The points lie at {_words(len(isochores), 'density', 'densities')}; these parameters need at "
             f"least {_words(len(isochores) + extra, 'density', 'densities')}."
         )
-    if best < unknowns and not needs:
+    return needs, best
+
+
+def _missing(objective: Objective, eos: EOS) -> str:
+    needs, best = _needs(objective, eos)
+    if best < len(objective.names) and not needs:
         starts = (
             f"give {as_option('start')} for {', '.join(objective.unguided)}, " if objective.unguided else ""
         )
@@ -106,7 +113,7 @@ def _missing(objective: Objective, eos: EOS) -> str:
 def deficiency(objective: Objective, eos: EOS, parts: Decomposition, *, of_pvt: bool) -> RankDeficiencyError:
     problem = objective.problem
     labels = objective.groups.labels if objective.groups else ()
-    names = [*objective.names, *(f"the offset of {label!r}" for label in labels)]
+    names = [*objective.unknowns, *(f"the offset of {label!r}" for label in labels)]
     concerned = [names[place] for place in parts.undetermined]
     listed = ", ".join(concerned[:12]) + (f" and {len(concerned) - 12} more" if len(concerned) > 12 else "")
     advice = f"Add data of another kind or range, {_otherwise()}"
@@ -124,7 +131,7 @@ def deficiency(objective: Objective, eos: EOS, parts: Decomposition, *, of_pvt: 
         )
     elif of_pvt:
         advice = _missing(objective, eos)
-    elif max(parts.undetermined, default=0) >= len(objective.names):
+    elif max(parts.undetermined, default=0) >= len(objective.unknowns):
         advice = "Give the offsets a finite uncertainty, or leave one source or run without an offset."
     return RankDeficiencyError(
         f"The data do not determine {listed} of model {problem.model.name!r}: the rank is {parts.rank} of "
@@ -145,7 +152,8 @@ def few_isochores(objective: Objective) -> str:
 
 
 def only_pvt(objective: Objective) -> bool:
-    return objective.count == len(objective.problem.data) and not objective.problem.options.critical
+    problem = objective.problem
+    return objective.count == len(problem.data) and not (problem.options.critical or problem._expected)
 
 
 def require_determined(objective: Objective, eos: EOS) -> list[str]:
@@ -178,12 +186,12 @@ def require_determined(objective: Objective, eos: EOS) -> list[str]:
 
 def require_enough_points(objective: Objective) -> None:
     problem = objective.problem
-    if objective.count >= max(len(objective.names) - objective.condition_count, 1):
+    conditions = objective.condition_count + (len(problem._expected.target) if problem._expected else 0)
+    if objective.count >= max(len(objective.names) - conditions, 1):
         return
     advice = f"Add data, {_otherwise()}"
-    if len(problem.data) and only_pvt(objective):
-        missing = _missing(objective, _typical(objective))
-        advice = missing if missing.startswith("The points") else advice
+    if len(problem.data) and only_pvt(objective) and (needs := _needs(objective, _typical(objective))[0]):
+        advice = f"{' '.join(needs)} Add such data, {_otherwise()}"
     raise RankDeficiencyError(
         f"{objective.count} points cannot determine the {len(objective.names)} free parameters of model "
         f"{problem.model.name!r}. {advice}"

@@ -80,6 +80,8 @@ class TracedFormula:
     def _polynomial(self, output: Output) -> Polynomial:
         if output not in self._polynomials:
             if output.parameter is not None:
+                if output.parameter not in self._inputs:
+                    return {}  # a coefficient of the ideal gas
                 lower, variable = output._replace(parameter=None), self._inputs[output.parameter]
             elif output.by_T:
                 lower, variable = output._replace(by_T=output.by_T - 1), T

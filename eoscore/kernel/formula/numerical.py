@@ -96,6 +96,8 @@ class NumericalFormula:
         return _by_temperature(_by_density(function, order) if order else function, output.by_T)
 
     def _by_parameter(self, output: Output, constants: Sequence[float]) -> Function:
+        if output.parameter not in self._names:
+            return lambda T, rho: np.zeros_like(T)  # a coefficient of the ideal gas
         index = 4 + self._names.index(str(output.parameter))
         step = _PARAMETER_STEP * (abs(constants[index]) or 1e-3)
         moved = [

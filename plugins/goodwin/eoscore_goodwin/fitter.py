@@ -105,7 +105,8 @@ def _joint_covariance(stage: _Stage) -> Covariance | None:
         factor[at : at + len(block), at : at + len(block)] = block
         at += len(block)
     if own is not None:
-        factor[:free, :free] = own.factor
+        # A fitted cp0 adds rows and columns. The result works those out again.
+        factor[:free, :free] = np.transpose(np.linalg.qr(own.factor[:free].T, mode="r"))
         jacobian = problem.linearize(stage.fit.eos, names).jacobian
         for column in range(free, len(names)):
             pull = jacobian[:, free:] @ factor[free:, column]

@@ -180,8 +180,8 @@ def other(subject: Subject, kind: str, figure: FigureBase) -> str:
     found = subject.deviations[kind]
     chosen = style.thinned(found.count, [found.values])
     T, measured, calculated = found.T[chosen], found.measured[chosen], found.calculated[chosen]
-    # B2 passes through zero, where a relative deviation means nothing.
-    scale, shown_in = (1 / size, f"({unit})") if kind == "B2" else (100 / np.abs(measured), "%")
+    # A virial coefficient passes through zero, where a relative deviation means nothing.
+    scale, shown_in = (1 / size, f"({unit})") if kind in ("B2", "B3") else (100 / np.abs(measured), "%")
     band, bars = (None if u is None else COVERAGE * scale * u for u in _uncertainty(subject, kind, chosen))
     source = None if found.source is None else found.source[chosen]
     outlier, reference = np.isin(chosen, subject.outliers(kind)), _reference(subject, kind, chosen, scale)

@@ -24,6 +24,14 @@ KINDS = {
     "P_sat": ("vapour pressure", "MPa", 1e6),
     "rho_liquid": ("saturated liquid density", "mol/L", 1e3),
     "rho_vapor": ("saturated vapour density", "mol/L", 1e3),
+    "B3": ("third virial coefficient", "cm⁶/mol²", 1e-12),
+    "cp0": ("ideal-gas heat capacity", "J/(mol K)", 1.0),
+    "w_liquid": ("speed of sound of the saturated liquid", "m/s", 1.0),
+    "w_vapor": ("speed of sound of the saturated vapour", "m/s", 1.0),
+    "cv_liquid": ("isochoric heat capacity of the saturated liquid", "J/(mol K)", 1.0),
+    "cv_vapor": ("isochoric heat capacity of the saturated vapour", "J/(mol K)", 1.0),
+    "cp_liquid": ("isobaric heat capacity of the saturated liquid", "J/(mol K)", 1.0),
+    "cp_vapor": ("isobaric heat capacity of the saturated vapour", "J/(mol K)", 1.0),
 }
 
 
