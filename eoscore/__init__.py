@@ -56,6 +56,7 @@ _HOMES = {
     "eoscore._support.batches": ("set_threads",),
     "eoscore.substances.fluids": ("Fluid", "fluid"),
     "eoscore.substances.ideal_gas": ("IdealGas",),
+    "eoscore.typesetting.equation": ("typeset",),
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

@@ -48,5 +48,6 @@ from eoscore.reducing import reduce as reduce
 from eoscore.substances.fluids import Fluid as Fluid
 from eoscore.substances.fluids import fluid as fluid
 from eoscore.substances.ideal_gas import IdealGas as IdealGas
+from eoscore.typesetting.equation import typeset as typeset
 
 __version__: str

@@ -1,0 +1,1 @@
+"""From a model's traced formula to MathML and LaTeX."""

@@ -1,0 +1,102 @@
+"""`eoscore.typeset`: an equation as a paper would print it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from eoscore._support.types import FrozenMap
+from eoscore.eos import EOS
+from eoscore.errors import RequestError, UnavailableError
+from eoscore.kernel.formula.outputs import parameter_names, written_forms
+from eoscore.kernel.formula.trace import Constants, Symbol, trace
+from eoscore.typesetting import notation
+from eoscore.typesetting.expression import expression_of, in_order
+from eoscore.typesetting.lines import lines_of
+from eoscore.typesetting.notation import Piece
+
+_LEFT_SIDES = {
+    "pressure": notation.symbol("P"),
+    "Z": notation.symbol("Z"),
+    "helmholtz": notation.fraction(
+        notation.symbol("A_res"), notation.row(notation.symbol("R"), notation.TIMES, notation.symbol("T"))
+    ),
+}
+# How the inputs that are no parameters are written.
+_SPELLINGS = {"T": "T", "rho": "rho", "R": "R", "molar_mass": "M", "density_scale": "rho_unit"}
+_FOR_PARTS = ("y", "z", "xi", "chi", "psi", "part")
+
+
+@attrs.frozen(repr=False)
+class Typeset:
+    """An equation's formula, ready to print. A notebook shows it.
+
+    Attributes
+    ----------
+    latex, mathml
+        An ``align*`` environment, which needs amsmath; and a ``math`` element. A comparison in square
+        brackets is 1 where it holds, and otherwise 0.
+    symbols
+        For each parameter, and each of `constants`: its symbol, with ``.latex`` and ``.mathml``.
+    constants
+        The value and unit of all else that the formula reads, such as "R", in the equation's own units.
+    """
+
+    latex: str
+    mathml: str
+    symbols: Mapping[str, Piece]
+    constants: Mapping[str, tuple[float, str]]
+
+    def __repr__(self) -> str:
+        return self.latex
+
+    def _repr_html_(self) -> str:
+        return self.mathml
+
+
+def _constants(eos: EOS) -> dict[str, tuple[Any, str]]:
+    units, density_scale = eos.units, eos.units.density_scale(eos.molar_mass)
+    return {
+        "R": (eos.R * density_scale / units.pressure_scale, units.label("{P}/({rho} K)")),
+        "molar_mass": (eos.molar_mass, "kg/mol"),
+        "density_scale": (density_scale, f"mol/m3 in one {units.rho}"),
+    }
+
+
+def _parameter_symbols(names: list[str], taken: list[Piece]) -> dict[str, Piece]:
+    """A name is written out in full where its symbol would be another's, as with "A0" and "A_0"."""
+    symbols, used = {}, {piece.latex for piece in taken}
+    for name in names:
+        piece = notation.symbol(name)
+        symbols[name] = notation.word(f"p.{name}") if piece.latex in used else piece
+        used.add(piece.latex)
+    return symbols
+
+
+def typeset(eos: EOS) -> Typeset:
+    """The formula that gives an equation's pressures, as LaTeX and MathML. It works for any traced model."""
+    if not isinstance(eos, EOS):
+        raise RequestError(f"typeset needs an EOS, such as fit.eos, not {type(eos).__name__}.")
+    model, constants = eos.model, _constants(eos)
+    if not model.traceable:
+        raise UnavailableError(f"Model {model.name!r} calls another library, so its formula cannot be shown.")
+    form = written_forms(model)[0]
+    own = {f"{name}=": notation.symbol(spelling) for name, spelling in _SPELLINGS.items()}
+    parameters = _parameter_symbols(parameter_names(model), [*own.values(), *_LEFT_SIDES.values()])
+    # The "=" keeps these apart from parameters of the same name.
+    inputs = {name: Symbol("input") for name in (*own, *parameters)}
+    p = Constants(
+        {name: inputs[name] for name in parameters} | {name: inputs[f"{name}="] for name in constants}
+    )
+    traced = trace(getattr(model, form), f"{type(model).__name__}.{form}", inputs["T="], inputs["rho="], p)
+    formula = expression_of(traced, {symbol.serial: name for name, symbol in inputs.items()})
+
+    letter = next(one for one in _FOR_PARTS if not any(name.startswith(one) for name in parameters))
+    lines = lines_of(_LEFT_SIDES[form], formula, own | parameters, lambda n: notation.symbol(f"{letter}_{n}"))
+    read = {"R=", *(node.value for node in in_order(formula) if node.op == "name")}
+    needed = {name: constant for name, constant in constants.items() if f"{name}=" in read}
+    whole = notation.aligned(lines)
+    symbols = parameters | {name: own[f"{name}="] for name in needed}
+    return Typeset(whole.latex, whole.mathml, FrozenMap(symbols), FrozenMap(needed))
