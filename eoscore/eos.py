@@ -27,8 +27,6 @@ if TYPE_CHECKING:
     from eoscore.thermo.states.flash import Inputs
     from eoscore.thermo.states.state import State
 
-_NUMBER = (float, int)
-
 
 def _numbers(values: Mapping[str, float]) -> FrozenMap[float]:
     try:
@@ -180,10 +178,8 @@ class EOS:
         Inside the dome that is the loop (or the vapour pressure, for a model without metastable
         states), whereas `state` gives the mixture.
         """
-        if isinstance(T, _NUMBER) and isinstance(rho, _NUMBER):
-            P = self._equation.scalar_pressure(T, rho)
-            if P == P:
-                return P
+        if (P := self._equation.quick_pressure(T, rho)) is not None:
+            return P
         return pressure.pressure(self._equation, T, rho)
 
     @overload
@@ -192,10 +188,8 @@ class EOS:
     def density(self, T: ArrayLike, P: ArrayLike, phase: Phase = "stable") -> Array: ...
     def density(self, T: ArrayLike, P: ArrayLike, phase: Phase = "stable") -> Values:
         """Density, mol/m3, of the stable phase, or of the (maybe metastable) "vapor" or "liquid"."""
-        if isinstance(T, _NUMBER) and isinstance(P, _NUMBER) and phase == "stable":
-            rho = self._equation.scalar_density(T, P)
-            if rho == rho:
-                return rho
+        if phase == "stable" and (rho := self._equation.quick_density(T, P)) is not None:
+            return rho
         return density.density(self._equation, T, P, phase)
 
     @overload

@@ -48,9 +48,11 @@ class Equation:
         self._machines: dict[tuple[Output, ...], Machine] = {}
         self._cache: dict[object, Any] = {}
         self._lock = threading.RLock()
-        #: For one state, without warnings; NaN sends the caller to the full route, which sets these.
-        self.scalar_pressure: Callable[[float, float], float] = _unprepared
-        self.scalar_density: Callable[[float, float], float] = _unprepared
+        #: For a few untroubled states. None sends the caller to the full route, which sets these.
+        self.quick_pressure: Callable[[Any, Any], Any] = _unprepared
+        self.quick_density: Callable[[Any, Any], Any] = _unprepared
+        #: The work done without tables, in states. Only the time depends on it, so it needs no lock.
+        self.spent = 0
 
     @cached_property
     def formula(self) -> TracedFormula | NumericalFormula:
@@ -186,5 +188,5 @@ class Equation:
         return newton.solve(self.machine(PRESSURE_AND_SLOPE), *arrays).reshape(shape)
 
 
-def _unprepared(T: float, other: float) -> float:
-    return math.nan
+def _unprepared(*inputs: Any) -> None:
+    return None

@@ -13,7 +13,11 @@ import numpy as np
 
 from eoscore.kernel._native.chebyshev cimport SaturationTable
 from eoscore.kernel._native.machine cimport MOST_LANES, Frame, Limits, Machine
-from eoscore.kernel._native.newton cimport Search, begin, finish
+from eoscore.kernel._native.newton cimport Search, begin, finish, snapped
+from eoscore.kernel._native.operands cimport SMALL, packed, take_pair
+from eoscore.kernel._native.tape import for_one_state
+
+cdef object ndarray = np.ndarray, empty = np.empty
 
 
 # The grid is read off the bits of a double: 2^5 even cells to an octave of T, 2^3 to one of P.
@@ -25,7 +29,6 @@ cdef enum:
 T_CELLS_PER_OCTAVE = 1 << (52 - T_SHIFT)
 P_CELLS_PER_OCTAVE = 1 << (52 - P_SHIFT)
 
-cdef double SETTLED = 1e-8
 cdef double NEARLY_SETTLED = 1e-2
 # dP/drho over R Tc, far above any liquid's. Beside a pole, a small step does not mean a root.
 cdef double STEEPEST = 1e5
@@ -37,24 +40,6 @@ cdef enum Band:
     VAPOR  # P <= vapor_P, which is every P on an isotherm with one branch from zero density
     NEAR_CURVE
     LIQUID  # P > liquid_P
-
-
-# What holds for every temperature in one cell. NaN leaves it to Python.
-cdef struct Cell:
-    double vapor_P
-    double liquid_P
-    double low[3]  # the limits of the root, by band
-    double high[3]
-    double in_dome  # 1 where the saturation curve gives sharper limits
-
-
-cdef struct Grid:
-    const float* starts
-    const Cell* cells
-    Py_ssize_t columns
-    uint64_t T_origin, T_span, P_origin, P_span
-    double per_T_reference, R
-    double T_reference, P_critical
 
 
 cdef inline uint64_t bits_of(double x) noexcept nogil:
@@ -93,18 +78,12 @@ cdef inline const Cell* look_up(const Grid* grid, double T, double P, double* st
 cdef class DensityTable:
     """``starts`` holds stable densities at T_reference times the nodes from ``first_T``, by P from ``first_P``."""
 
-    cdef Machine machine
-    cdef SaturationTable saturation
-    cdef Limits limits
-    cdef Grid grid
-    cdef float[:, ::1] starts
-    cdef double[:, ::1] cells
-
     def __cinit__(
         self, Machine machine not None, SaturationTable saturation, Limits limits not None,
         double R, double T_reference, double P_critical, double first_T, double first_P, starts, cells,
     ):
         self.machine, self.saturation, self.limits = machine, saturation, limits
+        self.tape = for_one_state(machine)
         self.starts, self.cells = np.array(starts, dtype=np.float32, order="C"), np.array(cells, order="C")
         cdef Py_ssize_t rows = self.starts.shape[0], columns = self.starts.shape[1]
         if machine.program.n_outputs != 2 or not (2 <= rows < 9999 and 2 <= columns < 999):
@@ -139,7 +118,7 @@ cdef class DensityTable:
             search.x = near
         return True
 
-    cdef int run(self, Frame* frame, const double* T, const double* P, double* rho, Py_ssize_t n) except -1 nogil:
+    cdef int run(self, Machine machine, Frame* frame, const double* T, const double* P, double* rho, Py_ssize_t n) except -1 nogil:
         cdef Search searches[MOST_LANES]
         cdef double low[MOST_LANES]
         cdef double high[MOST_LANES]
@@ -148,7 +127,7 @@ cdef class DensityTable:
         cdef Py_ssize_t first = 0, waiting = 0, lanes, n_missed, k, i
         cdef double* target = frame.spare
         cdef double* change = frame.spare + frame.size
-        cdef double* slope = self.machine.output(frame, 1)
+        cdef double* slope = machine.output(frame, 1)
         cdef double* x = frame.rho
         cdef const Cell* cell
         cdef int band
@@ -165,16 +144,20 @@ cdef class DensityTable:
                     continue
                 band = band_of(cell, target[k])
                 low[k], high[k] = cell.low[band], cell.high[band]
-            self.machine.prepare(frame, lanes)
-            for k in range(PLAIN_STEPS):
-                self.machine.step(frame, lanes)
-                self.machine.newton_step(frame, target, change, lanes)
+            machine.prepare(frame, lanes)
+            for k in range(PLAIN_STEPS - 1):
+                machine.step(frame, lanes)
+                machine.newton_step(frame, target, change, lanes)
+            for k in range(lanes):
+                near[k] = x[k] = snapped(x[k])
+            machine.step(frame, lanes)
+            machine.newton_step(frame, target, change, lanes)
             memcpy(rho + first, x, lanes * sizeof(double))
             n_missed = 0
             for k in range(lanes):
                 missed[n_missed] = k
                 n_missed += not (
-                    (fabs(change[k]) <= SETTLED * x[k]) & (x[k] > low[k]) & (x[k] <= high[k])
+                    (snapped(x[k]) == near[k]) & (x[k] > low[k]) & (x[k] <= high[k])
                     & (slope[k] > 0) & (slope[k] < steepest)
                 )
             for k in range(n_missed):
@@ -185,35 +168,79 @@ cdef class DensityTable:
                 i = first + missed[k]
                 waiting += self.refer(&searches[waiting], T[i], P[i], near[k], rho + i)
                 if waiting == frame.size:
-                    finish(self.machine, frame, searches, waiting)
+                    finish(machine, frame, searches, waiting)
                     waiting = 0
             first += lanes
-        return finish(self.machine, frame, searches, waiting)
+        return finish(machine, frame, searches, waiting)
+
+    cdef int fill(self, const double* T, const double* P, double* rho, Py_ssize_t n) except -1 nogil:
+        cdef Frame frame
+        cdef void* machine = <void*> self.tape if n <= FEW_STATES else <void*> self.machine
+        (<Machine> machine).open(&frame, n)
+        try:
+            return self.run(<Machine> machine, &frame, T, P, rho, n)
+        finally:
+            (<Machine> machine).close(&frame)
+
+    cdef bint is_stable(self, double T, double P, double rho) noexcept nogil:
+        """Whether a state lies on the branch of the stable phase. A saturated one, after rounding, does."""
+        cdef double start, P_saturation, liquid, vapor
+        cdef const Cell* cell = look_up(&self.grid, T, P, &start)
+        if cell == NULL:
+            return False
+        if cell.low[band_of(cell, P)] < rho <= cell.high[band_of(cell, P)]:
+            return True
+        if cell.in_dome != 1 or self.saturation is None:
+            return False
+        self.saturation.at(T, &P_saturation, &liquid, &vapor)
+        return 0 < rho <= vapor * (1 + 1e-11) or liquid * (1 - 1e-11) <= rho <= cell.high[<int> LIQUID]
 
     def solve(self, const double[::1] T, const double[::1] P, double[::1] rho):
         """Fill ``rho``. Returns whether every state has a root and is within the limits."""
-        cdef Frame frame
         cdef bint within
         if not T.shape[0] == P.shape[0] == rho.shape[0]:
             raise ValueError("the shapes do not match")
         if T.shape[0] == 0:
             return True
-        self.machine.open(&frame, T.shape[0])
-        try:
-            with nogil:
-                self.run(&frame, &T[0], &P[0], &rho[0], T.shape[0])
-                within = self.limits.hold(&T[0], &P[0], &rho[0], T.shape[0])
-        finally:
-            self.machine.close(&frame)
+        with nogil:
+            self.fill(&T[0], &P[0], &rho[0], T.shape[0])
+            within = self.limits.hold(&T[0], &P[0], &rho[0], T.shape[0])
         return within
 
-    def scalar(self, double T, double P):
-        """The density of one state; NaN for any that needs a warning or the slower search."""
-        cdef Frame frame
-        cdef double rho
-        self.machine.open(&frame, 1)
-        try:
-            self.run(&frame, &T, &P, &rho, 1)
-        finally:
-            self.machine.close(&frame)
-        return rho if self.limits.hold(&T, &P, &rho, 1) else NAN
+    def quick(self, first, second):
+        """The density at numbers or small arrays; None if any needs a warning or the slower search."""
+        cdef double T[SMALL]
+        cdef double P[SMALL]
+        cdef double rho[SMALL]
+        cdef Py_ssize_t n
+        shape = take_pair(first, second, ndarray, T, P, &n)
+        if shape is None:
+            return None
+        self.fill(T, P, rho, n)
+        return packed(rho, n, shape, empty) if self.limits.hold(T, P, rho, n) else None
+
+
+def quick_value(Machine machine not None, Machine tape not None, Limits limits not None, first, second):
+    """The first output at numbers or small arrays; None if any lies outside the limits."""
+    cdef double T[SMALL]
+    cdef double rho[SMALL]
+    cdef double values[SMALL]
+    cdef Py_ssize_t n, done = 0, lanes
+    cdef Frame frame
+    shape = take_pair(first, second, ndarray, T, rho, &n)
+    if shape is None:
+        return None
+    machine = tape if n <= FEW_STATES else machine
+    machine.open(&frame, n)
+    try:
+        while done < n:
+            lanes = min(frame.size, n - done)
+            memcpy(frame.T, T + done, lanes * sizeof(double))
+            memcpy(frame.rho, rho + done, lanes * sizeof(double))
+            machine.prepare(&frame, lanes)
+            machine.step(&frame, lanes)
+            memcpy(values + done, machine.output(&frame, 0), lanes * sizeof(double))
+            done += lanes
+    finally:
+        machine.close(&frame)
+    return packed(values, n, shape, empty) if limits.hold(T, rho, values, n) else None

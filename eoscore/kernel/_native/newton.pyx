@@ -17,6 +17,8 @@ cdef enum End:
 
 # The step that is this small is still taken, which leaves about its square as error.
 cdef double SETTLED = 1e-9
+# After a step this small, the next is likely to be the last.
+cdef double CLOSE = 3e-5
 
 
 cdef void begin(Search* search, double T, double target, double x, double low, double high, double* answer) noexcept nogil:
@@ -25,6 +27,7 @@ cdef void begin(Search* search, double T, double target, double x, double low, d
     search.last_good, search.last_slope = -INFINITY, NAN
     search.last_move = search.earlier_move = INFINITY
     search.low_end = search.high_end = UNTRIED
+    search.is_last = False
     answer[0] = NAN
 
 
@@ -35,10 +38,20 @@ cdef inline bint advance(Search* s, double value, double slope) noexcept nogil:
     # A slope that is barely negative may be rounding near a critical point, and ends no branch.
     cdef bint falling = slope * fabs(x) < -1e-6 * fabs(value) and s.last_good > -INFINITY
     # Beside a pole the step is small too, but the miss is large and the slope never the same twice.
-    cdef bint small = rising and fabs(move) <= SETTLED * fabs(x)
+    # A step from a snapped x may be longer, unless the function bends so sharply that it leaves an error.
+    cdef bint is_usual = (
+        snapped(x + move) == x and fabs(slope - s.last_slope) * move * move <= 2e-15 * fabs(x) * slope * s.last_move
+    )
+    cdef bint small = rising and (is_usual or fabs(move) <= SETTLED * fabs(x))
+    if s.is_last:
+        if rising and is_usual:
+            s.answer[0] = x + move
+        return True
     if small and (fabs(miss) <= 1e-5 * fabs(s.target) or fabs(slope - s.last_slope) < 0.01 * slope):
         s.answer[0] = x + move
-        return True
+        s.x, s.is_last = snapped(x + move), True
+        s.last_slope, s.last_move = slope, fabs(s.x - x)
+        return s.x == x
     if small and s.last_move > 2 * SETTLED * fabs(x) and s.low < s.high:
         # Look again from close by, on the inside.
         s.last_slope, s.last_move = slope, SETTLED * fabs(x) / 4
@@ -87,6 +100,8 @@ cdef inline bint advance(Search* s, double value, double slope) noexcept nogil:
         following = (s.low + s.high) / 2
         if s.high_end == UNTRIED and x > 0:
             following = min(following, 1.5 * x)
+    if fabs(move) < CLOSE * fabs(x) and s.low < snapped(following) < s.high:
+        following = snapped(following)
     s.earlier_move, s.last_move = s.last_move, fabs(following - x)
     s.x = following
     return False

@@ -6,12 +6,16 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from eoscore._support.types import Array
-from eoscore.thermo.equation import Equation
-from eoscore.thermo.isotherms import sample
+from eoscore._support.types import Array, Mask
+from eoscore.kernel.formula.outputs import Output
+from eoscore.thermo.equation import PRESSURE_AND_SLOPE, Equation
+from eoscore.thermo.pure import scans
 
-_TEMPERATURES = np.geomspace(1.5, 4000.0, 160)
+_TEMPERATURES = 1.5 * (4000.0 / 1.5) ** (np.arange(163) / 159)
 _DENSITIES = np.geomspace(30.0, 2e5, 200)
+_ACROSS = np.linspace(-1, 1, 21)
+# Only every so many temperatures are scanned at first, and the others where the loop changes.
+_STRIDE = 6
 # Real fluids have Zc of 0.1 to 0.31 and van der Waals 0.375. Far from these, a loop is an artefact.
 _PLAUSIBLE_Z = (0.08, 0.6)
 _TYPICAL_Z = 0.29
@@ -28,36 +32,23 @@ class CriticalPoint:
 
 def first_loops(equation: Equation, T: Array) -> tuple[Array, Array]:
     """The densities between which each isotherm first falls and then rises again; NaN for none."""
-    grid = np.broadcast_to(_DENSITIES, (len(T), len(_DENSITIES)))
-    P, slope = sample(equation, T, grid)
-    broken = ~np.isfinite(P + slope) | (grid > equation.density_limit(T)[:, None])
-    has_fallen = np.logical_or.accumulate(slope < 0, axis=1)
-    broken[:, 1:] |= (np.diff(P) < 0) & ~has_fallen[:, 1:]  # a pole
-    recovered = has_fallen & (slope > 0) & ~np.logical_or.accumulate(broken, axis=1)
-    found = np.where(recovered.any(axis=1), 1.0, np.nan)
-    return found * _DENSITIES[has_fallen.argmax(axis=1)], found * _DENSITIES[recovered.argmax(axis=1)]
+    rows = scans.shapes(equation.machine(PRESSURE_AND_SLOPE), T, _DENSITIES, equation.density_limit(T))
+    return np.where(np.isnan(rows[2]), np.nan, rows[1]), rows[2]
 
 
 def _least_slope(equation: Equation, T: float, low: float, high: float) -> tuple[float, float]:
     """The deepest dip of dP/drho / (RT) between two densities, and where it lies."""
-    temperature, grid = np.array([T]), np.linspace(low, high, 201)
-    for _ in range(4):
-        slope = sample(equation, temperature, grid[None])[1][0]
-        inner = slope[1:-1]
-        dips = np.where((inner <= slope[:-2]) & (inner <= slope[2:]), inner, np.inf)
-        best = int(dips.argmin()) + 1
-        if dips[best - 1] == np.inf:
-            return float(slope.min()), float(grid[slope.argmin()])
-        least, density = float(slope[best]), float(grid[best])
-        grid = np.linspace(grid[best - 1], grid[best + 1], 65)
-    return least, density
+    slope, rho = scans.least_slope(equation.machine(PRESSURE_AND_SLOPE), T, low, high)
+    return slope / (equation.R * T), rho
 
 
 def _inflection(equation: Equation, T: float, rho: float) -> float:
     """Sharpen a density by the curvature's change of sign; a minimum alone gives half the digits."""
+    machine = equation.machine((Output("P", 0, 2),))
+    temperatures, curvature = np.full(len(_ACROSS), T), np.empty(len(_ACROSS))
     for width in (1e-3, 1e-5, 1e-7):
-        grid = rho * (1 + width * np.linspace(-1, 1, 21))
-        (curvature,) = equation.derivatives(T, grid, "P_rho_rho")
+        grid = rho * (1 + width * _ACROSS)
+        machine.evaluate(temperatures, grid, curvature[None])
         crossings = np.flatnonzero((curvature[:-1] < 0) & (curvature[1:] >= 0))
         if crossings.size:
             k = crossings[abs(crossings - 9.5).argmin()]
@@ -88,27 +79,42 @@ def _close_loop(
     if not (abs(slope) < 1e-6 and low < rho < high):
         return None
     rho = _inflection(equation, T, rho)
-    return CriticalPoint(T, float(equation.derivatives(T, rho, "P")[0]), rho)
+    return CriticalPoint(T, equation.machine(PRESSURE_AND_SLOPE).point(T, rho)[0], rho)
 
 
-def _candidates(equation: Equation) -> Iterator[CriticalPoint | None]:
-    T = _TEMPERATURES
+def _persists(start: Array, end: Array) -> Mask:
+    """Whether each isotherm's loop is still there on the next."""
+    return (start[1:] < end[:-1] * 1.3) & (end[1:] > start[:-1] / 1.3)
+
+
+def _temperatures(equation: Equation) -> Array:
+    """Close together wherever a loop may vanish."""
+    start, end = first_loops(equation, _TEMPERATURES[::_STRIDE].copy())
+    changes = ~_persists(start, end) & (np.isfinite(start[:-1]) | np.isfinite(start[1:]))
+    stretches = [_TEMPERATURES[_STRIDE * k : _STRIDE * (k + 1) + 1] for k in np.flatnonzero(changes)]
     low, high = equation.range.T
     if low > 0 and math.isfinite(high):
         # A polynomial may make sense only inside its range.
-        T = np.sort(np.concatenate([T, np.linspace(low, high * 1.001, 24)]))
+        inside = (_TEMPERATURES > low / 1.1) & (_TEMPERATURES < high * 1.1)
+        stretches += [np.linspace(low, high * 1.001, 24), _TEMPERATURES[inside]]
+    return np.unique(np.concatenate([[], *stretches]))
+
+
+def _candidates(equation: Equation) -> Iterator[CriticalPoint | None]:
+    T = _temperatures(equation)
     start, end = first_loops(equation, T)
-    persists = (start[1:] < end[:-1] * 1.3) & (end[1:] > start[:-1] / 1.3)
-    for k in np.flatnonzero(np.isfinite(start[:-1]) & ~persists):
+    is_next = T[1:] < 1.06 * T[:-1]  # and not across a stretch that was passed over
+    for k in np.flatnonzero(np.isfinite(start[:-1]) & ~_persists(start, end) & is_next):
         limit = float(equation.density_limit(T[k : k + 2]).min())
         yield _close_loop(equation, float(T[k]), float(T[k + 1]), start[k] / 1.4, min(end[k] * 1.3, limit))
 
 
 def _is_outlived(equation: Equation, point: CriticalPoint) -> bool:
     """Whether a wide loop remains above a point and within the range, so that it ends a lesser one."""
-    densest = equation.range.rho[1]
+    if (densest := equation.range.rho[1]) == math.inf:
+        return False
     start, end = first_loops(equation, np.array([max(1.01 * point.T, equation.range.T[0])]))
-    return bool(1.5 * start[0] < end[0] < densest < math.inf)
+    return bool(1.5 * start[0] < end[0] < densest)
 
 
 def find_critical_point(equation: Equation) -> CriticalPoint | None:

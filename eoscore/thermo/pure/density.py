@@ -16,12 +16,14 @@ from eoscore.errors import RequestError, UnavailableError
 from eoscore.kernel._native.density import DensityTable
 from eoscore.kernel._native.machine import all_within
 from eoscore.kernel.interfaces.model import overrides
-from eoscore.thermo.equation import DENSEST, Equation
+from eoscore.thermo.equation import DENSEST, TINY, Equation
 from eoscore.thermo.pure.density_table import build_table
+from eoscore.thermo.pure.direct import direct_density, is_cheaper
 from eoscore.thermo.pure.dome import critical_of, dome_of
 from eoscore.thermo.pure.roots import own_branch, search
 
 PHASES = ("stable", "vapor", "liquid")
+_HUGE = 1e300
 
 
 def check_phase(phase: object) -> None:
@@ -31,7 +33,7 @@ def check_phase(phase: object) -> None:
 
 def _adopt(equation: Equation, table: DensityTable) -> DensityTable:
     if not overrides(equation.model, "density"):
-        equation.scalar_density = table.scalar
+        equation.quick_density = table.quick
     return table
 
 
@@ -66,9 +68,27 @@ def _own_choice(equation: Equation, T: Array, P: Array, phase: str, tally: Tally
     return True
 
 
+def _without_tables(equation: Equation, T: Array, P: Array, phase: str, rho: Array) -> bool:
+    """Returns whether that answered every state."""
+    if equation.has(_whole_table) or not is_cheaper(equation, len(T)):
+        return False
+    if not (all_within(T, TINY, _HUGE) and all_within(P, TINY, _HUGE)):
+        return False
+    with np.errstate(all="ignore"):
+        if equation.eos.branch == "stable" and "saturation" not in equation.model.lacks:
+            rho[:] = direct_density(equation, T, P, phase)
+        elif phase in ("stable", own_branch(equation)):
+            rho[:] = search(equation, T, P, phase, Tally())
+        else:
+            return False
+    return all_within(rho, 0.0, DENSEST)
+
+
 def _fill(equation: Equation, T: Array, P: Array, phase: str, tally: Tally, rho: Array) -> bool:
     """Returns True where every state is known to be within the range."""
     if overrides(equation.model, "density") and _own_choice(equation, T, P, phase, tally, rho):
+        return False
+    if _without_tables(equation, T, P, phase, rho):
         return False
     if _table(equation, T).solve(T, P, rho) and phase == "stable":
         return True

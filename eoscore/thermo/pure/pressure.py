@@ -12,7 +12,9 @@ from eoscore._support.batches import flatten, is_lazy, map_chunks, map_lazily, s
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Values
 from eoscore.errors import RequestError
+from eoscore.kernel._native.density import quick_value
 from eoscore.kernel._native.machine import Limits
+from eoscore.kernel._native.tape import for_one_state
 from eoscore.kernel.formula.outputs import Output
 from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo.equation import Equation
@@ -38,6 +40,11 @@ def _level_inside(dome: Dome, T: Array, rho: Array, P: Array) -> None:
     P[near[inside]] = P_saturation[inside]
 
 
+def _prepare_quick(equation: Equation) -> None:
+    machine, limits = equation.machine(_PRESSURE), quiet_limits(equation, "rho", "P")
+    equation.quick_pressure = partial(quick_value, machine, for_one_state(machine), limits)
+
+
 def pressure(equation: Equation, T: ArrayLike, rho: ArrayLike) -> Values:
     if is_lazy(T, rho):
         return map_lazily(equation.eos.pressure, T, rho)
@@ -45,7 +52,7 @@ def pressure(equation: Equation, T: ArrayLike, rho: ArrayLike) -> Values:
     has_limit, tally = overrides(equation.model, "density_limit"), Tally()
     dome = dome_of(equation) if "metastable" in equation.model.lacks else None
     if not has_limit and dome is None:
-        equation.scalar_pressure = partial(machine.scalar, limits)
+        equation.cached(_prepare_quick)
 
     def work(T: Array, rho: Array, P: Array) -> None:
         is_quiet = machine.evaluate(T, rho, P[None], limits)

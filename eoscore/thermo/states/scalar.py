@@ -10,10 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eoscore._support.tally import Tally
 from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo.equation import Equation
-from eoscore.thermo.pure.density import solve_density
 from eoscore.thermo.states.isobars import starting_temperatures
 from eoscore.thermo.states.properties import PROPERTIES, Formulas
 from eoscore.thermo.states.solved import HELMHOLTZ, IDEAL, output_of
@@ -55,10 +53,7 @@ class Scalar(Formulas):
 
 
 def _prepare(equation: Equation) -> bool:
-    if any(overrides(equation.model, method) for method in ("density", "residual", "doubts")):
-        return False
-    solve_density(equation, np.empty(0), np.empty(0), "stable", Tally())  # sets scalar_density
-    return True
+    return not any(overrides(equation.model, method) for method in ("density", "residual", "doubts"))
 
 
 def scalar_state(eos: EOS, inputs: dict[str, float]) -> Scalar | None:
@@ -68,12 +63,14 @@ def scalar_state(eos: EOS, inputs: dict[str, float]) -> Scalar | None:
     if not (0 < first < math.inf and math.isfinite(second) and equation.cached(_prepare)):
         return None
     if name == "P":
-        rho = equation.scalar_density(first, second)
+        rho = equation.quick_density(first, second) or math.nan
         return Scalar(eos, T=first, P=second, rho=rho) if rho > 0 else None
     if name == "rho":
         x = Scalar(eos, T=first, rho=second)
         # Anything but the stable root would give another density back.
-        is_stable = second > 0 and abs(equation.scalar_density(first, x["P"]) - second) < 1e-11 * second
+        is_stable = (
+            second > 0 and abs((equation.quick_density(first, x["P"]) or math.nan) - second) < 1e-11 * second
+        )
         return x if is_stable and x["P"] > 0 else None
     return _on_isobar(eos, first, name, second)
 
@@ -84,7 +81,7 @@ def _on_isobar(eos: EOS, P: float, name: str, target: float) -> Scalar | None:
     T = min(max(equation.cached(starting_temperatures)[0], coldest), hottest)
     low, high, bisections = 0.0, math.inf, 0
     for _ in range(_MOST_TRIALS):
-        rho = equation.scalar_density(T, P)
+        rho = equation.quick_density(T, P) or math.nan
         if not rho > 0:
             return None
         x = Scalar(eos, T=T, P=P, rho=rho)

@@ -1,0 +1,3 @@
+from eoscore.kernel._native.machine import Machine
+
+def for_one_state(machine: Machine) -> Machine: ...
