@@ -54,12 +54,15 @@ def _misfit(fit: Fit, objective: Objective) -> Iterator[str]:
             "suit the data, or some points are wrong. The fit's uncertainties are then too small; "
             f"{as_option('absolute', False)} scales them by the residuals.",
         )
-    elif not quiet.is_resampling():
+    elif fit._working.least_squares and not quiet.is_resampling():
         yield from systematic.patterns(fit, objective)
 
 
 def remarks(fit: Fit) -> Iterator[str]:
     """What is worth knowing, and is no fault of the fit."""
+    if not fit._working.least_squares:
+        # A paper's own method weighs the points otherwise, which can leave a pattern by design.
+        yield from systematic.patterns(fit, Objective(fit.problem))
     yield from ideal_gas.remarks(fit)
     ratio, stated = _chi_square(fit) or (1.0, "")
     if ratio < 1:

@@ -1,5 +1,6 @@
 """The paper's comparison of the polynomial with the Benedict-Webb-Rubin equation on the same data."""
 
+import warnings
 from typing import Literal
 
 import attrs
@@ -60,10 +61,15 @@ def compare_with_bwr(
         "molar_mass",
         "ideal_gas",
     )
-    rival = eoscore.fit(
-        "bwr",
-        fit.data,
-        objective=objective or options.objective,
-        **{name: getattr(options, name) for name in shared},
-    )
+    # The rival's misfit is what the comparison shows, so that alone is no cause for a warning.
+    with eoscore.quietly():
+        rival = eoscore.fit(
+            "bwr",
+            fit.data,
+            objective=objective or options.objective,
+            **{name: getattr(options, name) for name in shared},
+        )
+    for caution in rival.warnings:
+        if getattr(caution, "code", "") != "systematic":
+            warnings.warn(caution, eoscore.FitWarning, stacklevel=2)
     return Comparison(fit, rival)
