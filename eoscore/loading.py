@@ -4,11 +4,21 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from eoscore._support.options import is_a
 from eoscore.eos import EOS
-from eoscore.errors import Caution, EoscoreError, FitWarning, ModelFileError, PluginError, RequestError, warn
+from eoscore.errors import (
+    Caution,
+    EoscoreError,
+    FitWarning,
+    ModelFileError,
+    PluginError,
+    RequestError,
+    suggest,
+    warn,
+)
 from eoscore.kernel.interfaces.model import Model
 from eoscore.kernel.registry import registry
 
@@ -23,12 +33,16 @@ _SET_NAME = re.compile(r"[\w-]{2,}:[^\\/]*")
 def load(source: str | os.PathLike[str]) -> EOS:
     """Open a published set, such as ``"bwr:co2-selby1953"``, or a model file.
 
-    ``eoscore.available("parameter_sets")`` lists the sets. Plugins may open other programs' files too.
+    ``eoscore.available("parameter_sets")`` lists the sets. Plugins may open other programs' files too;
+    from one of several substances, ``"gross2001.json#propane"`` takes one.
     """
     if not isinstance(source, (str, os.PathLike)):
         raise RequestError(f"load needs the name of a parameter set or a path, not {type(source).__name__}.")
     path = os.path.expanduser(os.fsdecode(source))
     if isinstance(source, str) and not os.path.exists(path):
+        file, _, key = path.rpartition("#")
+        if os.path.isfile(file):
+            return _load_file(file, key)
         if _SET_NAME.fullmatch(source):
             return registry.parameter_set(source)
         if any(entry.name == source for entry in registry.entries("models")):
@@ -57,7 +71,21 @@ def _from_document(document: dict[str, Any], path: str) -> EOS:
     return eos
 
 
-def _load_file(path: str) -> EOS:
+def _chosen(found: EOS | Mapping[str, EOS], path: str, key: str | None) -> EOS:
+    """The one equation that is meant, of those in a file."""
+    if not isinstance(found, Mapping):
+        if key is not None:
+            raise RequestError(f"{path} holds one equation, so leave out '#{key}'.")
+        return found
+    if key is None and len(found) != 1:
+        example = f"{path}#{next(iter(found), 'NAME')}"
+        raise RequestError(f"{path} holds {len(found)} substances. Name one, as in {example!r}.")
+    if key is not None and key not in found:
+        raise RequestError(f"{path} has no substance {key!r}. {suggest(key, list(found))}")
+    return found[next(iter(found)) if key is None else key]
+
+
+def _load_file(path: str, key: str | None = None) -> EOS:
     from eoscore import modelfile
 
     document = modelfile.read_document(path)
@@ -68,10 +96,10 @@ def _load_file(path: str) -> EOS:
                 Caution("wrong_phase", f"The fit saved in {path} gave this warning: {str(fault)[:500]!r}"),
                 FitWarning,
             )
-        return eos
+        return _chosen(eos, path, key)
     for entry, loader in registry.working("loaders"):
         try:
-            eos = loader(document)
+            found = loader(document)
         except Exception as error:
             reason = (
                 error
@@ -79,8 +107,8 @@ def _load_file(path: str) -> EOS:
                 else f"it is damaged ({type(error).__name__}: {error})."
             )
             raise ModelFileError(f"Cannot load {path} as a {entry.name} file: {reason}") from error
-        if eos is not None:
-            return eos
+        if found is not None:
+            return _chosen(found, path, key)
     raise ModelFileError(
         f'{path} is not an eoscore model file (it lacks "format": "{modelfile.FORMAT}"), '
         "and no installed plugin knows its format."
@@ -138,7 +166,7 @@ def export(eos: EOS, path: str | os.PathLike[str], *, format: str, **options: An
 
     if not isinstance(eos, EOS):
         raise RequestError(f"export needs an EOS, such as fit.eos, not {type(eos).__name__}.")
-    exporter = registry.get("exporters", format)
+    exporter = registry.exporter(format.removesuffix(f":{eos.model.name}"), eos.model.name)
     try:
         inspect.signature(exporter).bind(eos, **options)
     except TypeError as error:

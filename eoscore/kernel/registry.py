@@ -12,7 +12,7 @@ import attrs
 import pluggy
 
 from eoscore._support.text import reason_of
-from eoscore.errors import Caution, PluginError, PluginWarning, RequestError, suggest, warn
+from eoscore.errors import Caution, PluginError, PluginWarning, RequestError, UnavailableError, suggest, warn
 from eoscore.kernel.interfaces import hookspecs
 
 if TYPE_CHECKING:
@@ -137,6 +137,23 @@ class Registry:
             known = known or [f"{entry.name}:..." for entry in self.entries("parameter_sets")]
         return self._sets_of(self._only("parameter_sets", name, claims, known))[key]
 
+    def exporter(self, format: str, model: str | None = None) -> Any:
+        """The function that writes a format for a model; without a model, any that writes the format."""
+        entries = self.entries("exporters")
+        names = {entry.name for entry in entries}
+        special = sorted(name for name in names if name.startswith(f"{format}:"))
+        if f"{format}:{model}" in names:
+            return self.get("exporters", f"{format}:{model}")
+        if format in names or not special:
+            claims = [entry for entry in entries if entry.name == format]
+            return self._only("exporters", format, claims, available("exporters")).load()
+        if model is None:
+            return self.get("exporters", special[0])
+        served = ", ".join(name.partition(":")[2] for name in special)
+        raise UnavailableError(
+            f"No installed plugin writes model {model!r} in the format {format!r}; only {served}."
+        )
+
     def add_plugin(self, plugin: object, name: str, point: EntryPoint | None = None) -> None:
         needed = getattr(plugin, "EOSCORE_API", 1)
         if not isinstance(needed, int) or needed > hookspecs.API_VERSION:
@@ -245,4 +262,5 @@ def available(kind: str) -> list[str]:
     """The installed names of one kind: "models", "parameter_sets", "fitters", "reducers", ..."""
     if kind == "parameter_sets":
         return sorted({f"{entry.name}:{key}" for entry, sets in registry.working(kind) for key in sets})
-    return sorted({entry.name for entry in registry.entries(kind)})
+    names = {entry.name for entry in registry.entries(kind)}
+    return sorted({name.partition(":")[0] for name in names} if kind == "exporters" else names)

@@ -16,12 +16,12 @@ import numpy as np
 from eoscore._support import hints
 from eoscore.eos import EOS
 from eoscore.errors import suggest
-from eoscore.fitting.api import fit
 from eoscore.kernel.formula.outputs import parameter_names
 from eoscore.kernel.interfaces.metadata import Units
 from eoscore.kernel.interfaces.model import Model, Parameter
 from eoscore.loading import load
 from eoscore.testing import _formulas, _thermodynamics
+from eoscore.testing._recovery import recovery
 from eoscore.testing._report import (
     Checks,
     Failed,
@@ -34,9 +34,10 @@ from eoscore.testing._report import (
     run,
     within,
 )
-from eoscore.testing._specimens import Specimen, held_values, misfit, name_of, registered, specimens_of
+from eoscore.testing._specimens import Specimen, name_of, registered, specimens_of
 
 _LACKS = ("ideal_gas_limit", "virial", "saturation", "metastable")
+_MOST_SETS, _SAMPLE = 40, 6
 
 
 def check_declared(item: Any, base: type, kind: str) -> None:
@@ -141,31 +142,6 @@ def _model_file(specimen: Specimen) -> Passed:
     return Passed("saved and loaded, it gives the same bits")
 
 
-def _recovery(specimen: Specimen) -> Passed:
-    eos, found = specimen.eos, specimen.states
-    held = held_values(eos)
-    if not (free := [name for name in eos.parameters if name not in held]):
-        raise Skipped("the model has no free parameter")
-    result = fit(
-        eos.model, found.dataset(eos), fitter="default", start=held, free=free, units=eos.units, R=eos.R
-    )
-    fault = (
-        "Fitted to its own exact pressures, the model misses them {by}. The fit ended in a false minimum or "
-        "on a bound: improve each Parameter's start and bounds, or write Model.start."
-    )
-    distance = misfit(result.eos, found.T, found.rho, found.P)
-    within(distance, specimen.tolerance(1e-6), fault, found.T, found.rho)
-    # A parameter that is nearly zero is judged by its effect instead.
-    effects = abs(eos.jacobian(found.T, found.rho, "Z", free)).max(axis=0)
-    true, fitted = (
-        np.array([each.parameters.get(name, np.nan) for name in free]) for each in (eos, result.eos)
-    )
-    error = float(np.max(abs(fitted - true) / np.maximum(abs(true), 1e-3 / effects)))
-    if not error < 1e-3:
-        return Passed("a fit finds other values that give the same pressures", float(abs(distance).max()))
-    return Passed("a fit from the model's own starts finds the parameters again", error)
-
-
 CHECKS: Checks = {
     "declaration": _declaration,
     "states": _formulas.states,
@@ -185,8 +161,15 @@ CHECKS: Checks = {
     "broadcasting": _broadcasting,
     "pickling": _pickling,
     "model-file": _model_file,
-    "recovery": _recovery,
+    "recovery": recovery,
 }
+
+
+def _sample(specimens: list[Specimen]) -> list[Specimen]:
+    """Some from all through the list, and at least one for each choice of options."""
+    spread = specimens[:: -(-len(specimens) // _SAMPLE)]
+    covered = {specimen.model for specimen in spread}
+    return spread + list({each.model: each for each in specimens if each.model not in covered}.values())
 
 
 def check_model(
@@ -204,8 +187,8 @@ def check_model(
     ----------
     model
         An `EOS`, a published set or a model file is checked as it is. A model, its class or its name is
-        checked with each published set under its name; without any, with its starting values; and
-        without those, as fitted to a set with other options, or to a sample gas.
+        checked with each published set under its name, or a sample of more than 40; without any, with its
+        starting values; and without those, as fitted to a set with other options, or to a sample gas.
     data
         A `Dataset` or a file. The model is fitted to it, and checked with those values instead.
     skip
@@ -215,5 +198,8 @@ def check_model(
     """
     skip, specimens = excluded(skip, CHECKS), specimens_of(model, data)
     values = specimens[0].label if len(specimens) == 1 else f"its {len(specimens)} published sets"
+    if len(specimens) > _MOST_SETS:
+        specimens = _sample(specimens)
+        values = f"{len(specimens)} of {values}"
     checks = (check for specimen in specimens for check in run(CHECKS, specimen.label, specimen, skip))
     return conclude(f"Model {name_of(specimens[0].model)}, with {values}", checks, raises)

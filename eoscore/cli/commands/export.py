@@ -24,7 +24,7 @@ def add_arguments(parser: Parser) -> None:
     offer = Offer(parser)
     substance.add_options(parser)
     if (name := parser.peek("--format")) is not None:
-        offer.add(f"options of the format {name}", fields_of(registry.get("exporters", name)))
+        offer.add(f"options of the format {name}", fields_of(registry.exporter(name)))
         parser.hint = f"`eoscore list {name}` shows that format's options."
 
 

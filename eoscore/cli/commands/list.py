@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
     elif name in ("fluids", "properties"):
         listing = _fluids() if name == "fluids" else _properties()
     else:
-        listing = _published(name) if ":" in name or name.endswith(".json") else _named(name)
+        listing = _published(name) if ":" in name or ".json" in name else _named(name)
     console.result(*listing)
 
 
@@ -131,7 +131,7 @@ def _named(name: str) -> Listing:
         _described(e)
         for kind in KINDS
         for e in registry.entries(kind)
-        if e.name == name and kind != "parameter_sets"
+        if e.name.partition(":")[0] == name and kind != "parameter_sets"
     ]
     texts = [text for text, _ in found]
     sets: list[str] = []

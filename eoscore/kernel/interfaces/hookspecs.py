@@ -67,14 +67,19 @@ def eoscore_substances() -> Entries:
 def eoscore_loaders() -> Entries:
     """Functions ``(document) -> EOS | None`` that open another program's JSON model file.
 
-    ``document`` is the parsed JSON. A loader returns None for a format that is not its own.
+    ``document`` is the parsed JSON. A loader returns None for a format that is not its own. For a file of
+    several substances it returns a mapping from their names to `EOS`, from which ``load("path#name")`` takes.
     """
     return {}
 
 
 @hookspec
 def eoscore_exporters() -> Entries:
-    """Functions ``(eos, **options) -> str`` that give the text of a file, by format name."""
+    """Functions ``(eos, **options) -> str`` that give the text of a file, by format name.
+
+    Several plugins may serve one format: ``"format:model"`` writes the equations of that model, and the bare
+    name those of every other.
+    """
     return {}
 
 

@@ -13,3 +13,8 @@ def eoscore_models() -> dict[str, str]:
 @hookimpl
 def eoscore_parameter_sets() -> dict[str, str]:
     return {"pr": "eoscore_cubic._sets:peng_robinson", "srk": "eoscore_cubic._sets:soave_redlich_kwong"}
+
+
+@hookimpl
+def eoscore_exporters() -> dict[str, str]:
+    return {"teqp:pr": "eoscore_cubic._export:teqp", "teqp:srk": "eoscore_cubic._export:teqp"}

@@ -31,6 +31,7 @@ class Cubic(Model):
         Whether ``c`` (m3/mol) is taken off every volume, which leaves the vapour pressure as it is.
     """
 
+    citation: ClassVar[str]
     #: d1 and d2.
     offsets: ClassVar[tuple[float, float]]
     #: A Pc/(R Tc)^2, b Pc/(R Tc) and Z at the critical point.
@@ -144,9 +145,10 @@ class Cubic(Model):
 
 @attrs.frozen
 class PengRobinson(Cubic):
-    """Peng and Robinson, Ind. Eng. Chem. Fundam. 15 (1976) 59."""
+    """The cubic equation of Peng and Robinson (1976)."""
 
     name = "pr"
+    citation = "Peng and Robinson (1976), Ind. Eng. Chem. Fundam. 15, 59, doi:10.1021/i160057a011"
     offsets = (1 + math.sqrt(2), 1 - math.sqrt(2))
     omega_a, omega_b = 0.4572355289213822, 0.07779607390388846
     Z_critical = (1 - omega_b) / 3
@@ -163,9 +165,10 @@ class PengRobinson(Cubic):
 
 @attrs.frozen
 class SoaveRedlichKwong(Cubic):
-    """Soave, Chem. Eng. Sci. 27 (1972) 1197."""
+    """The cubic equation of Redlich and Kwong, as modified by Soave (1972)."""
 
     name = "srk"
+    citation = "Soave (1972), Chem. Eng. Sci. 27, 1197, doi:10.1016/0009-2509(72)80096-4"
     offsets = (1.0, 0.0)
     omega_a, omega_b = 0.4274802335403414, 0.08664034996495772
     Z_critical = 1 / 3

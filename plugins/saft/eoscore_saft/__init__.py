@@ -12,4 +12,14 @@ def eoscore_models() -> dict[str, str]:
 
 @hookimpl
 def eoscore_parameter_sets() -> dict[str, str]:
-    return {"pcsaft": "eoscore_saft._sets:sets"}
+    return {"pcsaft": "eoscore_saft._sets:FittedSets"}
+
+
+@hookimpl
+def eoscore_loaders() -> dict[str, str]:
+    return {"feos": "eoscore_saft._feos:load"}
+
+
+@hookimpl
+def eoscore_exporters() -> dict[str, str]:
+    return {"feos:pcsaft": "eoscore_saft._export:feos", "teqp:pcsaft": "eoscore_saft._export:teqp"}
