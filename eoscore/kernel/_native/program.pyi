@@ -12,5 +12,11 @@ class Program:
     n_registers: int
     n_constants: int
     def __init__(
-        self, code: ArrayLike, split: int, outputs: Sequence[int], n_registers: int, n_constants: int
+        self,
+        code: ArrayLike,
+        split: int,
+        outputs: Sequence[int],
+        n_registers: int,
+        n_constants: int,
+        n_inputs: int = 2,
     ) -> None: ...

@@ -1,7 +1,8 @@
 """Checks a register program, and decodes it for the loops.
 
-Register 0 holds T and register 1 density. A program's instructions before its ``split`` do not read
-density, so they run once for each block while the rest run at every Newton step or quadrature node.
+Register 0 holds T and register 1 density; a mixture's further inputs are its mole fractions. A program's
+instructions before its ``split`` do not read density, so they run once for each block while the rest run at
+every Newton step or quadrature node.
 """
 
 import numpy as np
@@ -34,16 +35,16 @@ cdef int arity(op):
     return 1 + (op >= OPCODES["add"]) + (op >= OPCODES["multiply_add"])
 
 
-cdef check(list rows, split, list outputs, n_registers, n_constants):
-    if not (0 <= split <= len(rows) and 2 <= n_registers <= MOST_REGISTERS and 0 <= n_constants < 2**30):
+cdef check(list rows, split, list outputs, n_registers, n_constants, n_inputs):
+    if not (0 <= split <= len(rows) and 2 <= n_inputs <= n_registers <= MOST_REGISTERS and 0 <= n_constants < 2**30):
         raise ValueError("malformed program: its split or a count is out of range")
-    written = {0}
+    written = {0, *range(2, n_inputs)}
     for position, (op, target, *operands) in enumerate(rows):
         if position == split:
             written.add(1)
         if not 0 <= op < len(OPERATIONS):
             raise ValueError(f"malformed program: instruction {position} has no opcode {op}")
-        if not 2 <= target < n_registers:
+        if not n_inputs <= target < n_registers:
             raise ValueError(f"malformed program: instruction {position} cannot write register {target}")
         if any(operands[arity(op):]) or not all([k in written or -n_constants <= k < 0 for k in operands]):
             raise ValueError(f"malformed program: instruction {position} cannot read {operands}")
@@ -86,11 +87,13 @@ cdef class Program:
     The loops trust it completely, so anything that could touch memory it does not own is refused here.
     """
 
-    def __cinit__(self, code, Py_ssize_t split, outputs, Py_ssize_t n_registers, Py_ssize_t n_constants):
+    def __cinit__(
+        self, code, Py_ssize_t split, outputs, Py_ssize_t n_registers, Py_ssize_t n_constants, Py_ssize_t n_inputs=2
+    ):
         rows, results = np.array(code, dtype=np.int64), np.array(outputs, dtype=np.int64)
         if rows.ndim != 2 or rows.shape[1] != 5 or results.ndim != 1:
             raise ValueError("malformed program: it needs rows of five numbers, and a list of outputs")
-        check(rows.tolist(), split, results.tolist(), n_registers, n_constants)
+        check(rows.tolist(), split, results.tolist(), n_registers, n_constants, n_inputs)
         # One row more, so that the address of the end is inside the array.
         self.code = np.array([*decode(rows.tolist(), split, results.tolist()), [0] * 8], dtype=np.intc)
         self.outputs = results.astype(np.intc)

@@ -9,7 +9,7 @@ import numpy as np
 
 from eoscore.kernel._native.machine import Machine
 from eoscore.kernel._native.program import OPCODES, Program
-from eoscore.kernel.formula.algebra import ONCE, PER_STATE, RHO, Algebra, Polynomial, T
+from eoscore.kernel.formula.algebra import ONCE, PER_STATE, PER_STEP, Algebra, Polynomial
 from eoscore.kernel.formula.lowering import Lowering, Step
 
 
@@ -32,7 +32,7 @@ def _schedule(steps: Sequence[Step], outputs: Sequence[int]) -> list[int]:
 
 
 def _assemble(
-    steps: Sequence[Step], order: Sequence[int], outputs: Sequence[int]
+    steps: Sequence[Step], order: Sequence[int], outputs: Sequence[int], n_inputs: int
 ) -> tuple[Program, list[int]]:
     """A program for the steps in ``order``, and the other steps that it needs as constants."""
     forever = len(order)
@@ -43,11 +43,11 @@ def _assemble(
     last_use.update((arg, forever) for index in order[split:] for arg in steps[index].args if arg in before)
     last_use.update((index, forever) for index in outputs)
 
-    registers = {i: int(s.leaf) for i, s in enumerate(steps) if s.op == "input" and s.leaf in (T, RHO)}
+    registers = {i: int(s.leaf) for i, s in enumerate(steps) if s.op == "input" and s.stage != ONCE}
     last_use.update((index, forever) for index in registers)
     constants: dict[int, int] = {}
     free: list[int] = []
-    n_registers = 2
+    n_registers = n_inputs
     code: list[list[int]] = []
 
     def operand(index: int) -> int:
@@ -71,21 +71,34 @@ def _assemble(
         registers[index] if index in registers else emit("copy", [operand(index)]) for index in outputs
     ]
     program = Program(
-        np.array(code, dtype=np.intc).reshape(-1, 5), split, results, n_registers, len(constants)
+        np.array(code, dtype=np.intc).reshape(-1, 5), split, results, n_registers, len(constants), n_inputs
     )
     return program, list(constants)
 
 
 class Routine:
-    """Some outputs of a formula, compiled for any values of its constants."""
+    """Some outputs of a formula, compiled for any values of its constants.
 
-    def __init__(self, algebra: Algebra, polynomials: Sequence[Polynomial]) -> None:
+    ``n_fractions`` registers after T and density hold mole fractions. Unless it is ``staged``, the whole
+    program runs at each step, and needs fewer registers for that.
+    """
+
+    def __init__(
+        self,
+        algebra: Algebra,
+        polynomials: Sequence[Polynomial],
+        n_fractions: int = 0,
+        *,
+        staged: bool = True,
+    ) -> None:
         lowered = Lowering(algebra, polynomials)
         steps = lowered.steps
+        if not staged:
+            steps = [step._replace(stage=PER_STEP) if step.stage == PER_STATE else step for step in steps]
         order = _schedule(steps, lowered.outputs)
         once = sum(steps[index].stage == ONCE for index in order)
-        self.program, prepared = _assemble(steps, order[once:], lowered.outputs)
-        self._setup, leaves = _assemble(steps, order[:once], prepared)
+        self.program, prepared = _assemble(steps, order[once:], lowered.outputs, 2 + n_fractions)
+        self._setup, leaves = _assemble(steps, order[:once], prepared, 2)
         self._leaves = [(steps[index].op == "input", steps[index].leaf) for index in leaves]
 
     def bind(self, constants: Sequence[float]) -> Machine:
