@@ -2,32 +2,29 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
+
 from eoscore._support.options import configured, hashable, is_a, options_of
 from eoscore._support.types import Loss, ObjectiveName
 from eoscore._support.wording import as_advice, as_option
-from eoscore.data.dataset import MOLAR_MASS_TOLERANCE, Dataset, Measurements
+from eoscore.data.dataset import Dataset, Measurements
 from eoscore.eos import EOS
-from eoscore.errors import FitWarning, RequestError, suggest, warn
+from eoscore.errors import Caution, FitWarning, RequestError, suggest, warn
 from eoscore.fitting import options as settings
 from eoscore.fitting.incidental import without_unusable
 from eoscore.fitting.objective.weights import check_labels
 from eoscore.fitting.options import Options
 from eoscore.fitting.problem import FitProblem
 from eoscore.fitting.result import Fit
+from eoscore.fitting.substance import substance_of
 from eoscore.kernel.interfaces.fitter import Fitter
 from eoscore.kernel.interfaces.model import Model
 from eoscore.kernel.registry import registry
 from eoscore.loading import as_dataset, as_model
-from eoscore.substances.fluids import Fluid
-from eoscore.substances.fluids import fluid as listed_fluid
-from eoscore.substances.ideal_gas import IdealGas
-from eoscore.substances.molar_mass import checked_molar_mass
-from eoscore.substances.names import identity, known_fluid
 
 
 def fit(
@@ -71,7 +68,7 @@ def fit(
     critical
         (T, P, rho) at which the equation must have its critical point. P may be None.
     fluid, molar_mass, ideal_gas
-        The name of a listed fluid gives the other two. The molar mass is in kg/mol.
+        The name of a fluid that `eoscore.fluid` knows gives the other two. The molar mass is in kg/mol.
     units, R
         The units of the parameters, such as ("atm", "mol/L"), and the gas constant in J/(mol K).
     **options
@@ -82,7 +79,11 @@ def fit(
     RankDeficiencyError, FitError
         Where the data do not determine the parameters, or the fit does not converge.
     """
-    result = pose(model, data, fitter, options | {"objective": objective, "loss": loss}, lenient=True)._run()
+    options |= {"objective": objective, "loss": loss}
+    problem, cautions = _posed(model, data, fitter, options, lenient=True)
+    result = problem._run()
+    if cautions:
+        result = attrs.evolve(result, warnings=(*cautions, *result.warnings))
     for message in result.warnings:
         warn(message, FitWarning)
     return result
@@ -95,6 +96,15 @@ def pose(
 
     ``lenient`` leaves out, with a warning, the incidental kinds of data that cannot be used.
     """
+    problem, cautions = _posed(model, data, fitter, options, lenient=lenient)
+    for caution in cautions:
+        warn(caution, FitWarning)
+    return problem
+
+
+def _posed(
+    model: Any, data: Any, fitter: Any, options: Mapping[str, Any], *, lenient: bool
+) -> tuple[FitProblem, tuple[Caution, ...]]:
     given = {name: value for name, value in options.items() if name in settings.NAMES and value is not None}
     rest = {name: value for name, value in options.items() if name not in settings.NAMES}
     model, first = as_model(model)
@@ -109,7 +119,8 @@ def pose(
     model = configured(model, hashable({name: rest[name] for name in rest.keys() & model_fields}))
     fitter = configured(fitter, hashable({name: rest[name] for name in rest.keys() & fitter_fields}))
     data = as_dataset(data, fluid=given.get("fluid"), molar_mass=given.get("molar_mass"))
-    chosen = Options(**given | _substance(given, data, first))
+    substance, cautions = substance_of(given, data, first)
+    chosen = Options(**given | substance._asdict())
     if lenient:
         data = without_unusable(data, model, fitter)
     _require_honored(fitter, chosen, data)
@@ -117,7 +128,7 @@ def pose(
         chosen = _starting_from(first, chosen, given, model)
     problem = FitProblem(model, data, chosen, fitter)
     check_labels(problem)
-    return problem
+    return problem, cautions
 
 
 def _fitter(fitter: Any, model_name: str) -> Any:
@@ -130,49 +141,6 @@ def _fitter(fitter: Any, model_name: str) -> Any:
             f"The fitter {fitter.name!r} applies to {', '.join(fitter.models)}, not to model {model_name!r}."
         )
     return fitter
-
-
-def _is_of(eos: EOS, name: str, molar_mass: float | None) -> bool:
-    """A start may come from another fluid, whose constants must not pass to this one."""
-    if name and identity(name) != identity(eos.fluid):
-        return False
-    return not (molar_mass and eos.molar_mass) or _agree(molar_mass, eos.molar_mass)
-
-
-def _agree(first: float, second: float) -> bool:
-    return math.isclose(first, second, rel_tol=5 * MOLAR_MASS_TOLERANCE)
-
-
-def _substance(given: Mapping[str, Any], data: Dataset, first: EOS | None) -> dict[str, Any]:
-    """The fluid's name, molar mass and ideal gas: from the user, else the data, else the start."""
-    name = given.get("fluid", data.fluid)
-    known = name if isinstance(name, Fluid) else None
-    name = known.name if known else name
-    if not isinstance(name, str):
-        raise RequestError(f'{as_option("fluid")} takes a name, such as "CO2", not {name!r}.')
-    molar_mass = checked_molar_mass(given.get("molar_mass")) or data.molar_mass
-    ideal_gas = given.get("ideal_gas")
-    if not (ideal_gas is None or isinstance(ideal_gas, IdealGas)):
-        raise RequestError(f"{as_option('ideal_gas')} takes an IdealGas, not {ideal_gas!r}.")
-    if first is not None and _is_of(first, name, molar_mass):
-        name, molar_mass = name or first.fluid, molar_mass or first.molar_mass
-        ideal_gas = ideal_gas or first.ideal_gas
-    # A name that the user gave must be listed, unless it is only a label beside a molar mass.
-    known = known or (listed_fluid if given.get("fluid") and molar_mass is None else known_fluid)(name)
-    if known is not None:
-        molar_mass, ideal_gas = molar_mass or known.molar_mass, ideal_gas or known.ideal_gas
-    for mass, origin in (
-        (data.molar_mass, "the data were read with"),
-        (known and known.molar_mass, f"{name} has"),
-    ):
-        if mass and molar_mass and not _agree(mass, molar_mass):
-            raise RequestError(f"The molar mass is {molar_mass:.6g} kg/mol, but {origin} {mass:.6g} kg/mol.")
-    if known and (own := known_fluid(data.fluid)) and identity(own.name) != identity(known.name):
-        raise RequestError(
-            f"The data are of {own.name}, not {name}. To rename them, use "
-            f"{as_advice('data.replace(fluid=...)', '--fluid')}."
-        )
-    return {"fluid": name, "molar_mass": molar_mass, "ideal_gas": ideal_gas}
 
 
 def _starting_from(first: EOS, chosen: Options, given: Mapping[str, Any], model: Model) -> Options:

@@ -30,7 +30,7 @@ def add_arguments(parser: Parser) -> None:
         "name",
         nargs="?",
         metavar="NAME",
-        help="a model, fitter, reducer, format or published set to describe; or one of: "
+        help="a model, fitter, reducer, format, published set or fluid to describe; or one of: "
         + ", ".join(kind.replace("_", "-") for kind in (*KINDS, "fluids", "properties")),
     )
 
@@ -140,6 +140,10 @@ def _named(name: str) -> Listing:
         sets = sorted(f"{name}:{key}" for provider in providers for key in provider())
         texts.append(f"Parameter sets\n{_sets(sets, None) or '  none'}")
     if not texts:
+        from eoscore.substances.names import find_fluid
+
+        if (found := find_fluid(name)) is not None:
+            return _fluid(found)
         known = {*KINDS, "fluids", "properties"} | {e.name for kind in KINDS for e in registry.entries(kind)}
         raise RequestError(f"Nothing named {name!r} is installed. {suggest(name, known)}")
     return "\n\n".join(texts), {"entries": [entry for _, entry in found], "parameter_sets": sets}
@@ -218,7 +222,16 @@ def _published(name: str) -> Listing:
 def _fluids() -> Listing:
     from eoscore.substances.fluids import fluid, names
 
-    keys = ("name", "formula", "molar_mass", "T_critical", "rho_critical")
+    keys = (
+        "name",
+        "formula",
+        "molar_mass",
+        "T_critical",
+        "rho_critical",
+        "P_critical",
+        "acentric_factor",
+        "cas",
+    )
     fluids = [fluid(name) for name in names()]
     rows = [
         [one.name, one.formula, f"{one.molar_mass * 1e3:.6g}", f"{one.T_critical:g}", f"{one.rho_critical:g}"]
@@ -226,6 +239,35 @@ def _fluids() -> Listing:
     ]
     text = aligned([["fluid", "formula", "M [g/mol]", "Tc [K]", "rho_c [mol/m3]"], *rows], "<<>>>")
     return text, {"fluids": [{key: getattr(one, key) for key in keys} for one in fluids]}
+
+
+def _fluid(found: eoscore.Fluid) -> Listing:
+    from eoscore.substances.fluids import CONSTANTS
+
+    identifiers = {key: getattr(found, key) for key in ("name", "formula", "cas", "inchi", "inchi_key")}
+    lines = ["  ".join(printable(text) for key, text in identifiers.items() if text and key != "inchi"), ""]
+    constants: dict[str, Any] = {}
+    for key, unit in CONSTANTS.items():
+        if (value := getattr(found, key)) is None or value != value:
+            lines.append(f"{key:17}unknown")
+            continue
+        if isinstance(value, eoscore.IdealGas):
+            uncertainty = value.uncertainty or None
+            shown = "cp0 from {:g} to {:g} K".format(*value.T_range)
+            shown += f", +- {100 * uncertainty:g} %" if uncertainty else ""
+            value = value.to_dict()
+        else:
+            uncertainty = found.uncertainties.get(key)
+            shown = f"{value:.7g}{f' +- {uncertainty:.2g}' if uncertainty else ''} {unit}".rstrip()
+        estimated, source = key in found.estimated, found.source_of(key)
+        constants[key] = {
+            "value": value,
+            "uncertainty": uncertainty,
+            "estimated": estimated,
+            "source": source,
+        }
+        lines += [f"{key:17}{shown}{' (estimated)' if estimated else ''}", _wrapped(source, " " * 19)]
+    return "\n".join(lines), {"fluid": identifiers | constants}
 
 
 def _properties() -> Listing:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from eoscore.substances.ideal_gas import IdealGas
 
 EQUATION_HELP = "a model file, a published set such as bwr:co2-selby1953, or coolprop:NAME"
-IDEAL_GAS_HELP = "the ideal-gas heat capacity: a listed fluid's name, or a constant such as 29.1J/mol/K"
+IDEAL_GAS_HELP = "the ideal-gas heat capacity: a fluid's name, or a constant such as 29.1J/mol/K"
 
 
 def ideal_gas(text: str, molar_mass: float | None) -> IdealGas:
@@ -24,7 +24,7 @@ def ideal_gas(text: str, molar_mass: float | None) -> IdealGas:
     from eoscore.substances.ideal_gas import IdealGas
 
     try:
-        gas = fluid(text).ideal_gas
+        gas = fluid(text, partial=True).ideal_gas
     except RequestError:
         if not text.lstrip("+-.")[:1].isdigit():
             raise
@@ -36,7 +36,7 @@ def ideal_gas(text: str, molar_mass: float | None) -> IdealGas:
 
 def add_options(parser: Parser) -> None:
     group = parser.add_argument_group("what the equation lacks")
-    group.add_argument("--fluid", metavar="NAME", help="a listed fluid, for its molar mass and ideal gas")
+    group.add_argument("--fluid", metavar="NAME", help="a fluid, for its molar mass and ideal gas")
     group.add_argument("--molar-mass", metavar="MASS", type=checked(reading.molar_mass), help="44.01g/mol")
     group.add_argument("--ideal-gas", metavar="CP0", help=IDEAL_GAS_HELP)
 
@@ -49,10 +49,10 @@ def equation(arguments: argparse.Namespace) -> EOS:
     mass = arguments.molar_mass
     changes: dict[str, Any] = {}
     if arguments.fluid is not None:
-        from eoscore.data.dataset import same_fluid
         from eoscore.substances.fluids import fluid
+        from eoscore.substances.names import same_fluid
 
-        listed = fluid(arguments.fluid)
+        listed = fluid(arguments.fluid, partial=True)
         if eos.fluid and not same_fluid(eos.fluid, listed.name):
             raise RequestError(f"{arguments.equation} is for {eos.fluid}, and --fluid cannot change that.")
         _agree(mass, listed.molar_mass, listed.name)
