@@ -26,7 +26,8 @@ from eoscore.kernel.interfaces.fitter import Fitter
 from eoscore.kernel.interfaces.metadata import Covariance, Units
 from eoscore.kernel.interfaces.model import Model
 from eoscore.substances.coefficients import with_coefficients
-from eoscore.substances.names import known_fluid
+from eoscore.substances.fluids import Fluid
+from eoscore.substances.names import find_fluid, known_fluid
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -100,6 +101,12 @@ class FitProblem:
     def fluid(self) -> str:
         """The fluid's name, or ""."""
         return self.options.fluid
+
+    @property
+    def substance(self) -> Fluid | None:
+        """What is known of the fluid. None for a mere label, or where no critical point is known."""
+        found = find_fluid(self.fluid, self.molar_mass)
+        return found if found and found.T_critical > 0 and found.rho_critical > 0 else None
 
     def rough_fluid(self) -> RoughFluid | None:
         """A picture of the fluid by corresponding states, from which a model may take its `start`.

@@ -180,6 +180,7 @@ def test_a_fit_takes_the_constants_unless_the_name_is_a_label(gas):
         eos = eoscore.fit(SecondVirial, gas, fluid="1-octanol", molar_mass=0.1).eos
     assert (eos.molar_mass, eos.ideal_gas) == (0.1, None)
     assert eoscore.fit(SecondVirial, gas, fluid="xylene", molar_mass=0.106).eos.ideal_gas is None
+    assert eoscore.fit(SecondVirial, gas, fluid="1-octanol").problem.substance is fluid("1-octanol")
     assert eoscore.fit(eos.replace(molar_mass=None), gas, fluid="octan-1-ol").eos.ideal_gas is not None
 
 
