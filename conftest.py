@@ -12,6 +12,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    """No test, and no command that a test runs, touches the user's cache folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("EOSCORE_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def repository():
     return Path(__file__).resolve().parent

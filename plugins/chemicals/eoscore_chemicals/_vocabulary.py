@@ -30,7 +30,7 @@ _GROUPS = """
 """
 _JOINTS = "an ane en ene yn yne yl ol ole one on ate ite ide id ine ile o a e aldehyde"
 # Inside a word, these make trade names: "silicone", "formalin".
-_FINALS = "al in ic oic ium ous silicon silicate"
+_FINALS = "al in ic oic ium ous furan pyran silicon silicate"
 
 # Each stands for many compounds or for a solution, whatever a database says.
 _CLASSES = """
@@ -55,7 +55,7 @@ def is_systematic(name: str) -> bool:
 
 
 _PARTS = frozenset(f"{_COUNTS} {_SKELETONS} {_GROUPS} {_JOINTS}".split())
-_LAST_PARTS = _PARTS | frozenset(_FINALS.split())
+_LAST_PARTS = _PARTS.union(_FINALS.split()).difference(["an", "en", "yn", "id", "on", "o", "a"])
 # Counts and endings alone also spell words, such as "trial" and "dial".
 _BACKBONE = re.compile(
     "|".join([*_SKELETONS.split(), "pent|hex|hept|oct|nona|nonen|nonyl|dec|cos|cont|hydrogen"])

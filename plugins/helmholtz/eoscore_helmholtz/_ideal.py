@@ -110,6 +110,13 @@ def from_blocks(equation: Node, R: float, T_reducing: float, rho_reducing: float
         return None
     if sum(block.text("type") == f"{_PREFIX}Lead" for block in blocks) != 1:
         equation.fail(f"needs exactly one {_PREFIX}Lead term in 'alpha0', since that term holds ln(delta)")
+    if "alpha0_prefactor" in equation and (factor := equation.number("alpha0_prefactor")) != 1:
+        # CoolProp scales ln(delta) in the entropy but not in the pressure, so no equation has its values.
+        equation.fail(
+            f"has an 'alpha0_prefactor' of {factor!r}, which eoscore cannot apply: it would scale "
+            "ln(delta) too. "
+            "Multiply the coefficients of the terms in 'alpha0' by it, and remove it"
+        )
     total = _Sum(T_reducing)
     for block in blocks:
         try:

@@ -1,73 +1,56 @@
 """The fluids of an installed CoolProp. Only their definitions come from it; eoscore evaluates them."""
 
-import json
 from collections.abc import Iterator, Mapping
-from functools import cached_property
-from importlib import import_module
-from typing import Any
 
-from eoscore import EOS, UnavailableError
+import eoscore
+from eoscore import EOS, RequestError, UnavailableError
+from eoscore_helmholtz._definitions import Definitions, Kept, Live
+
+
+def _name(source: Live | Kept, key: str) -> str | None:
+    names = source.names
+    if key in names:
+        return key
+    aliases = {label.lower(): name for name in names for label in source.labels(name)}
+    aliases |= {name.lower(): name for name in names}
+    if key.lower() in aliases:
+        return aliases[key.lower()]
+    try:
+        known = eoscore.fluid(key, partial=True)
+    except RequestError:
+        return None
+    return aliases.get(known.cas) or aliases.get(known.name.lower())
 
 
 class CoolPropFluids(Mapping[str, EOS]):
-    """Iterates over CoolProp's own names, and also answers to its aliases and CAS numbers, in any case."""
+    """Iterates over CoolProp's own names, and also answers to its aliases and to eoscore's, in any case."""
 
     def __init__(self) -> None:
         self._built: dict[str, EOS] = {}
-
-    @cached_property
-    def _coolprop(self) -> Any:
-        try:
-            return import_module("CoolProp.CoolProp")
-        except ImportError:
-            return None
-
-    @property
-    def _names(self) -> list[str]:
-        """Asked afresh, since users add fluids to CoolProp as they go."""
-        return (
-            sorted(self._coolprop.get_global_param_string("FluidsList").split(",")) if self._coolprop else []
-        )
-
-    @property
-    def _aliases(self) -> dict[str, str]:
-        labels = {
-            label: name
-            for name in self._names
-            for label in (
-                self._coolprop.get_fluid_param_string(name, "CAS"),
-                *self._coolprop.get_aliases(name),
-            )
-        }
-        return {
-            label.lower(): name for label, name in (labels | {name: name for name in self._names}).items()
-        }
-
-    def _name(self, key: str) -> str | None:
-        return key if key in self._names else self._aliases.get(key.lower())
+        self._definitions = Definitions()
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
+        source = self._definitions.current()
+        return iter(source.names if source else ())
 
     def __len__(self) -> int:
-        return len(self._names)
+        return sum(1 for _ in self)
 
     def __contains__(self, key: object) -> bool:
         # Without CoolProp every key is claimed, so that loading it can say what to install.
-        return isinstance(key, str) and (self._coolprop is None or self._name(key) is not None)
+        source = self._definitions.current()
+        return isinstance(key, str) and (source is None or _name(source, key) is not None)
 
     def __getitem__(self, key: str) -> EOS:
         from eoscore_helmholtz._reading import from_fluid
 
-        if self._coolprop is None:
+        if (source := self._definitions.current()) is None:
             raise UnavailableError(
                 f"'coolprop:{key}' takes its definition from CoolProp, which is not installed. "
                 "Run `pip install CoolProp`, or load the fluid's JSON file by its path."
             )
-        if (name := self._name(key)) is None:
+        if (name := _name(source, key)) is None:
             raise KeyError(key)
         if name not in self._built:
-            (fluid,) = json.loads(self._coolprop.get_fluid_param_string(name, "JSON"))
-            origin = f"CoolProp {self._coolprop.get_global_param_string('version')}"
-            self._built.setdefault(name, from_fluid(fluid, origin))
+            self._built.setdefault(name, from_fluid(source.fluid(name), f"CoolProp {source.version}"))
         return self._built[name]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from eoscore import EOS, ModelFileError, Range, RequestError
-from eoscore_helmholtz import _ideal
+from eoscore_helmholtz import _ideal, _melting
 from eoscore_helmholtz._document import Node
 from eoscore_helmholtz._terms import FIELDS, Term
 from eoscore_helmholtz.blend import Blend
@@ -99,7 +99,7 @@ def from_fluid(fields: Any, origin: str) -> EOS:
             fluid=fluid.child("INFO").text("NAME") if "INFO" in fluid else "",
             citation=equation.text("BibTeX_EOS"),
             provenance=f"Read from {origin}.{blend}",
-            notes={"pseudo_pure": True} if pseudo_pure else {},
+            notes=({"pseudo_pure": True} if pseudo_pure else {}) | _melting.notes_of(fluid, equation),
         )
     except RequestError as error:
         raise ModelFileError(f"This fluid file does not give a valid equation. {error}") from None

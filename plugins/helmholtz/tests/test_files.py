@@ -102,6 +102,7 @@ def changed(document, path, value):
         (("pseudo_pure",), "false", "true or false"),
         (("pseudo_pure",), True, "lacks 'ANCILLARIES'"),
         (("alphar",), [], "no terms"),
+        (("alpha0_prefactor",), 1.00001, "'alpha0_prefactor' of 1.00001, which eoscore cannot apply"),
         (("alphar", 0, "t"), [1.0], r"alphar\[0\] has 6 values of 'n' but 1 of 't'"),
         (("alphar", 0, "n", 0), "0.9", "finite numbers in 'n'"),
         (("alphar", 0, "d", 0), -1, "d < 0"),
@@ -114,6 +115,10 @@ def changed(document, path, value):
 def test_a_faulty_file_is_refused_with_the_place(document, load_document, path, value, message):
     with pytest.raises(eoscore.ModelFileError, match=message):
         load_document(changed(document, ("EOS", 0, *path), value))
+
+
+def test_a_prefactor_of_one_changes_nothing(document, load_document):
+    assert load_document(changed(document, ("EOS", 0, "alpha0_prefactor"), 1)) == load_document(document)
 
 
 def test_files_without_exactly_one_fluid_are_refused(document, load_document):
