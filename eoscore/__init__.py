@@ -49,6 +49,7 @@ _HOMES = {
     "eoscore.kernel.interfaces.hookspecs": ("hookimpl",),
     "eoscore.loading": ("export", "load"),
     "eoscore.kernel.interfaces.metadata": ("GAS_CONSTANT", "Covariance", "Range", "Units"),
+    "eoscore.kernel.interfaces.mixture": ("MixtureModel",),
     "eoscore.kernel.interfaces.model": ("Model", "Parameter"),
     "eoscore.kernel.interfaces.reducer": ("DataReducer", "Reduction"),
     "eoscore.reducing": ("reduce",),

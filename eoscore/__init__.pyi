@@ -35,6 +35,7 @@ from eoscore.kernel.interfaces.metadata import GAS_CONSTANT as GAS_CONSTANT
 from eoscore.kernel.interfaces.metadata import Covariance as Covariance
 from eoscore.kernel.interfaces.metadata import Range as Range
 from eoscore.kernel.interfaces.metadata import Units as Units
+from eoscore.kernel.interfaces.mixture import MixtureModel as MixtureModel
 from eoscore.kernel.interfaces.model import Model as Model
 from eoscore.kernel.interfaces.model import Parameter as Parameter
 from eoscore.kernel.interfaces.reducer import DataReducer as DataReducer

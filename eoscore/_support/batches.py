@@ -43,7 +43,7 @@ def _thread_limit() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _as_numbers(name: str, value: Any) -> np.ndarray:
+def as_numbers(name: str, value: Any) -> np.ndarray:
     if type(value) is not np.ndarray:
         if hasattr(type(value), "units") or hasattr(type(value), "unit"):
             raise RequestError(
@@ -64,7 +64,7 @@ def _as_numbers(name: str, value: Any) -> np.ndarray:
 
 
 def _broadcast(inputs: dict[str, Any]) -> tuple[list[np.ndarray], tuple[int, ...]]:
-    arrays = [_as_numbers(name, value) for name, value in inputs.items()]
+    arrays = [as_numbers(name, value) for name, value in inputs.items()]
     try:
         return arrays, np.broadcast(*arrays).shape
     except ValueError:
@@ -159,7 +159,21 @@ def map_chunks(work: Callable[..., None], **inputs: Any) -> Values:
             work(*(_flat(array, shape) for array in arrays), result)
         return shaped(result, shape)
 
-    starts = iter(range(0, size, CHUNK))
+    def worker() -> Callable[[int, int], None]:
+        readers = [_chunk_reader(array, shape) for array in arrays]
+        return lambda start, stop: work(*(read(start, stop) for read in readers), result[start:stop])
+
+    in_threads(worker, size, CHUNK)
+    return shaped(result, shape)
+
+
+def in_threads(worker: Callable[[], Callable[[int, int], None]], size: int, chunk: int) -> None:
+    """Share ``range(size)`` among threads. Each calls ``worker()`` once, and its result on (start, stop)."""
+    if size <= chunk:
+        if size:
+            worker()(0, size)
+        return
+    starts = iter(range(0, size, chunk))
     taking = threading.Lock()
     errors: list[BaseException] = []
 
@@ -170,17 +184,16 @@ def map_chunks(work: Callable[..., None], **inputs: Any) -> Values:
     def drain() -> None:
         was_busy, _worker.busy = getattr(_worker, "busy", False), True
         try:
-            readers = [_chunk_reader(array, shape) for array in arrays]
+            work = worker()
             while (start := take()) is not None:
-                stop = min(start + CHUNK, size)
-                work(*(read(start, stop) for read in readers), result[start:stop])
+                work(start, min(start + chunk, size))
         except BaseException as error:
             errors.append(error)
         finally:
             _worker.busy = was_busy
 
     # Threads of this call alone, so that none is left over to break a fork.
-    helpers = [threading.Thread(target=drain) for _ in range(min(_thread_limit(), size // CHUNK) - 1)]
+    helpers = [threading.Thread(target=drain) for _ in range(min(_thread_limit(), size // chunk) - 1)]
     for helper in helpers:
         helper.start()
     drain()
@@ -188,7 +201,6 @@ def map_chunks(work: Callable[..., None], **inputs: Any) -> Values:
         helper.join()
     if errors:
         raise errors[0]
-    return shaped(result, shape)
 
 
 def narrowed(mask: Mask, kept: Mask) -> Mask:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 KINDS = (
     "models",
+    "mixture_models",
     "parameter_sets",
     "fitters",
     "reducers",
@@ -239,7 +240,7 @@ registry = Registry()
 
 
 def register(item: Any) -> Any:
-    """Make a `Model`, `Fitter`, `DataReducer` or reader class, or a module of hooks, known by name.
+    """Make a model, mixture model, fitter, reducer or reader class, or a module of hooks, known by name.
 
     This is for scripts and notebooks; an installed plugin needs only its entry point. A class
     takes the place of any installed one of its name.

@@ -131,9 +131,11 @@ def _named(name: str) -> Listing:
         _described(e)
         for kind in KINDS
         for e in registry.entries(kind)
-        if e.name.partition(":")[0] == name and kind != "parameter_sets"
+        if e.name.partition(":")[0] == name and kind not in ("parameter_sets", "mixture_models")
     ]
     texts = [text for text, _ in found]
+    rules = [_described(entry) for entry in registry.entries("mixture_models") if entry.name == name]
+    texts += [text for text, _ in rules]
     sets: list[str] = []
     if any(entry.name == name for entry in registry.entries("parameter_sets")):
         providers = (entry.load() for entry in registry.entries("parameter_sets") if entry.name == name)
@@ -146,7 +148,8 @@ def _named(name: str) -> Listing:
             return _fluid(found)
         known = {*KINDS, "fluids", "properties"} | {e.name for kind in KINDS for e in registry.entries(kind)}
         raise RequestError(f"Nothing named {name!r} is installed. {suggest(name, known)}")
-    return "\n\n".join(texts), {"entries": [entry for _, entry in found], "parameter_sets": sets}
+    document = {"entries": [entry for _, entry in found], "parameter_sets": sets}
+    return "\n\n".join(texts), document | ({"mixture_models": [rule for _, rule in rules]} if rules else {})
 
 
 def _described(entry: Entry) -> Listing:
@@ -159,8 +162,13 @@ def _described(entry: Entry) -> Listing:
         | {"required": f.required}
         for f in fields
     ]
-    lines = [f"{kind.capitalize()} {entry.name} ({_owner(entry)})", _wrapped(document["summary"], "  ")]
+    lines = [
+        f"{kind.replace('_', ' ').capitalize()} {entry.name} ({_owner(entry)})",
+        _wrapped(document["summary"], "  "),
+    ]
     facts = _model_facts(item) if kind == "model" else {}
+    if kind == "mixture_model":
+        facts = {"parameters": [f"{parameter.name}_1_2" for parameter in item.pair_parameters]}
     if kind == "fitter":
         facts = {"models": list(item.models) or ["any"], "honors": item.honors}
     for label, value in facts.items():

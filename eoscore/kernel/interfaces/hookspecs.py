@@ -26,6 +26,12 @@ def eoscore_models() -> Entries:
 
 
 @hookspec
+def eoscore_mixture_models() -> Entries:
+    """Subclasses of `MixtureModel`, by their ``name``. Each is the default for the `Model` of that name."""
+    return {}
+
+
+@hookspec
 def eoscore_parameter_sets() -> Entries:
     """Published sets by prefix: ``load("prefix:key")`` is ``function()[key]``.
 

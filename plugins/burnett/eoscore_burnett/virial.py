@@ -86,13 +86,20 @@ class Virial(Model):
     def lacks(self) -> Mapping[str, str]:
         return {"saturation": "a virial series describes the gas alone"}
 
-    def helmholtz(self, T: Any, rho: Any, p: Any) -> Any:
+    def _coefficients(self, T: Any, p: Any) -> list[Any]:
+        """B2, B3, ... in the set's units."""
         tau = (self.T_ref or _T_REF) / T - 1
-        total = 0.0
-        for power, degree in reversed(list(enumerate(self._degrees, 1))):
+        found = []
+        for power, degree in enumerate(self._degrees, 1):
             B = p[f"B{power + 1}_{degree}"]
             for term in reversed(range(degree)):
                 B = B * tau + p[f"B{power + 1}_{term}"]
+            found.append(B)
+        return found
+
+    def helmholtz(self, T: Any, rho: Any, p: Any) -> Any:
+        total = 0.0
+        for power, B in reversed(list(enumerate(self._coefficients(T, p), 1))):
             total = (total + B / power) * rho
         return total
 
