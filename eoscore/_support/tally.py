@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections import Counter
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from eoscore.errors import Caution, ExtrapolationWarning, NoSolutionWarning, war
 
 if TYPE_CHECKING:
     from eoscore.kernel.interfaces.metadata import Range
+    from eoscore.substances.melting import MeltingLine
 
 
 class Tally:
@@ -21,6 +23,9 @@ class Tally:
     def __init__(self) -> None:
         self.causes: Counter[str] = Counter()
         self.extrapolated = 0
+        self.solid = 0
+        #: The lowest pressure among the solid states, and the melting temperature there.
+        self._melting = (math.inf, math.nan)
         self._lock = threading.Lock()
 
     def fail(self, mask: Mask, cause: str) -> None:
@@ -32,6 +37,15 @@ class Tally:
     def extrapolate(self, mask: Mask) -> None:
         with self._lock:
             self.extrapolated += int(np.count_nonzero(mask))
+
+    def freeze(self, line: MeltingLine | None, T: Array, P: Array, found: Array) -> None:
+        """Record the states that lie in the solid, but for those where ``found`` is NaN."""
+        if line is not None and (solid := line.solid(T, P)).any():
+            pressures = P[solid][~np.isnan(found[solid])]
+            lowest = float(pressures.min(initial=math.inf))
+            with self._lock:
+                self.solid += len(pressures)
+                self._melting = min(self._melting, (lowest, line.temperature(lowest)))
 
     def screen(self, **inputs: Array) -> Mask:
         """Which states have usable inputs: all finite, T > 0 and rho >= 0. Records the others."""
@@ -65,3 +79,10 @@ class Tally:
                 ),
                 ExtrapolationWarning,
             )
+        if self.solid:
+            P, T = self._melting
+            text = (
+                f"{self.solid} of {total} states lie in the solid: at {P / 1e6:.6g} MPa the fluid melts at "
+                f"{T:.2f} K. Their values are those of the undercooled fluid."
+            )
+            warn(Caution("solid", text), ExtrapolationWarning)

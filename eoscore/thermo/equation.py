@@ -20,6 +20,7 @@ from eoscore.kernel._native.machine import Machine, all_within
 from eoscore.kernel.formula.compiled import TracedFormula, formula_of
 from eoscore.kernel.formula.outputs import Output, parse
 from eoscore.kernel.interfaces.model import overrides
+from eoscore.substances.melting import melting_line
 from eoscore.thermo import quadrature
 
 if TYPE_CHECKING:
@@ -45,6 +46,9 @@ class Equation:
         self.eos, self.model, self.R, self.range = eos, eos.model, eos.R, eos.range
         scales = (eos.units.pressure_scale, eos.units.density_scale(eos.molar_mass))
         self._constants = (eos.R, *scales, eos.molar_mass or math.nan, *eos.parameters.values())
+        self.melting = melting_line(eos.notes)
+        #: Which of some (T, P) lie beyond the melting line; None where no line is known.
+        self.solid = self.melting.solid if self.melting else None
         self._machines: dict[tuple[Output, ...], Machine] = {}
         self._cache: dict[object, Any] = {}
         self._lock = threading.RLock()

@@ -40,6 +40,15 @@ def _level_inside(dome: Dome, T: Array, rho: Array, P: Array) -> None:
     P[near[inside]] = P_saturation[inside]
 
 
+def _freeze(equation: Equation, T: Array, rho: Array, P: Array, tally: Tally) -> None:
+    """Inside the dome the formula's loops reach any pressure, and no state there is solid."""
+    if equation.solid is None or not (solid := equation.solid(T, P)).any():
+        return
+    T, rho, P = T[solid], rho[solid], P[solid]
+    liquid = np.zeros_like(T) if (dome := dome_of(equation)) is None else dome.table(T)[1]
+    tally.freeze(equation.melting, T, P, np.where(rho < liquid, np.nan, P))
+
+
 def _prepare_quick(equation: Equation) -> None:
     machine, limits = equation.machine(_PRESSURE), quiet_limits(equation, "rho", "P")
     equation.quick_pressure = partial(quick_value, machine, for_one_state(machine), limits)
@@ -51,7 +60,7 @@ def pressure(equation: Equation, T: ArrayLike, rho: ArrayLike) -> Values:
     limits, machine = quiet_limits(equation, "rho", "P"), equation.machine(_PRESSURE)
     has_limit, tally = overrides(equation.model, "density_limit"), Tally()
     dome = dome_of(equation) if "metastable" in equation.model.lacks else None
-    if not has_limit and dome is None:
+    if not has_limit and dome is None and equation.melting is None:
         equation.cached(_prepare_quick)
 
     def work(T: Array, rho: Array, P: Array) -> None:
@@ -59,6 +68,7 @@ def pressure(equation: Equation, T: ArrayLike, rho: ArrayLike) -> Values:
         if dome is not None:
             _level_inside(dome, T, rho, P)
         elif is_quiet and not (has_limit and (rho > equation.density_limit(T)).any()):
+            _freeze(equation, T, rho, P, tally)
             return
         valid = tally.screen(T=T, rho=rho)
         if (zero := valid & (rho == 0)).any():
@@ -72,6 +82,7 @@ def pressure(equation: Equation, T: ArrayLike, rho: ArrayLike) -> Values:
         tally.fail(valid & ~finite, "where the formula is undefined or overflows")
         P[~(valid & finite)] = np.nan
         tally.extrapolate(equation.range.outside(T, P, rho, computed=("P",)))
+        _freeze(equation, T, rho, P, tally)
 
     result = map_chunks(work, T=T, rho=rho)
     tally.warn(np.size(result), equation.range)

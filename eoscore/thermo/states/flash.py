@@ -19,8 +19,10 @@ from eoscore.thermo.equation import Equation
 from eoscore.thermo.isotherms import FLAT
 from eoscore.thermo.pure.density import check_phase, solve_density
 from eoscore.thermo.pure.dome import Dome, dome_of
+from eoscore.thermo.pure.envelope import envelope_of
 from eoscore.thermo.pure.roots import own_branch
 from eoscore.thermo.pure.saturation import spinodal_densities
+from eoscore.thermo.states import blends
 from eoscore.thermo.states.isobars import solve_isobars
 from eoscore.thermo.states.properties import require
 from eoscore.thermo.states.scalar import scalar_state
@@ -93,8 +95,13 @@ def listed_pairs() -> str:
 def locate(eos: EOS, inputs: dict[str, Array], phase: str, tally: Tally) -> Points:
     """Solve flat inputs, which come in the order of a key of `SOLVERS`. The tally hears of every trouble."""
     check_phase(phase)
+    solver, envelope = SOLVERS[tuple(inputs)], envelope_of(eos._equation)
     with np.errstate(all="ignore"):
-        points = SOLVERS[tuple(inputs)](eos, *inputs.values(), phase, tally)
+        if envelope is not None and phase == "stable" and not {"T", "P"}.isdisjoint(inputs):
+            points = blends.solve(eos, envelope, inputs, tally, solver)
+        else:
+            points = solver(eos, *inputs.values(), phase, tally)
+    tally.freeze(eos._equation.melting, points.fluid["T"], points.fluid["P"], points.fluid["rho"])
     computed = tuple({"T", "P", "rho"}.difference(inputs))
     tally.extrapolate(_outside(points.fluid, computed))
     if (mixture := points.mixture) is not None:

@@ -12,6 +12,7 @@ from eoscore._support.types import Array, Mask
 from eoscore.kernel.formula.outputs import Output, parse
 from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo.pure.dome import critical_of
+from eoscore.thermo.pure.envelope import envelope_of
 from eoscore.thermo.pure.roots import own_branch
 from eoscore.thermo.states.properties import PROPERTIES, Formulas, require
 
@@ -121,6 +122,8 @@ class Points:
         unknown = overrides(self.eos.model, "density") and self.eos.branch == "stable"
         if (branch := own_branch(equation)) != "stable" and not unknown:
             labels[self.single] = branch
+        elif (envelope := envelope_of(equation)) is not None:
+            labels[self.single] = envelope.phases(x["T"], x["P"], x["rho"])
         elif (critical := critical_of(equation)) is None:
             labels[self.single] = "fluid"
         else:

@@ -87,7 +87,7 @@ def from_fluid(fields: Any, origin: str) -> EOS:
         equation.fail("has no terms in 'alphar'")
     if not isinstance(pseudo_pure := equation.fields.get("pseudo_pure", False), bool):
         equation.fail(f"needs true or false for 'pseudo_pure', not {pseudo_pure!r:.60}")
-    blend = " It treats a blend as one fluid, and holds in the single phase only." if pseudo_pure else ""
+    blend = " It treats a blend as one fluid." if pseudo_pure else ""
     try:
         return EOS(
             _model(fluid, pseudo_pure, [term for _, term in rows], T_reducing, rho_reducing),

@@ -9,14 +9,17 @@ from typing import Any, ClassVar, Literal
 import attrs
 import numpy as np
 
-from eoscore import EOS, RequestError
+from eoscore import EOS, RequestError, quietly
 from eoscore_helmholtz._terms import Array, is_number
 from eoscore_helmholtz.model import Helmholtz
 
 __all__ = ["Blend"]
 
 Curve = tuple[tuple[float, float], ...]
-_NO_SATURATION = "it treats a blend as one fluid, and a blend boils over a range of pressure."
+_NO_SATURATION = (
+    "it treats a blend as one fluid, and a blend boils over a range of pressure. A state with a quality of "
+    "0 or 1 is its bubble or dew point."
+)
 
 
 def _curve(rows: Any) -> Curve:
@@ -42,11 +45,16 @@ def _as_pure(model: Blend, values: tuple[tuple[str, float], ...], R: float, scal
     return EOS(Helmholtz(model.form, model.T_reducing, scale * model.rho_reducing), dict(values), R=R)
 
 
+def _root(pure: EOS, T: Array, P: Array, phase: Literal["stable", "liquid", "vapor"]) -> Array:
+    with quietly():  # The caller counts the states that have none.
+        return np.asarray(pure.density(T, P, phase))
+
+
 @attrs.frozen
 class Blend(Helmholtz):
     """A pseudo-pure Helmholtz equation. Its bubble and dew pressures decide the phase.
 
-    Between them there is no single phase, and so no density.
+    Between them `EOS.state` gives two phases, and `EOS.density` has no answer.
 
     Attributes
     ----------
@@ -68,6 +76,9 @@ class Blend(Helmholtz):
     def lacks(self) -> Mapping[str, str]:
         return {"saturation": _NO_SATURATION} if self.bubble else {}
 
+    def envelope(self, eos: EOS, T: Array) -> tuple[Array, Array] | None:
+        return (_pressure(self.bubble, T), _pressure(self.dew, T)) if self.bubble else None
+
     def density(
         self, eos: EOS, T: Array, P: Array, phase: Literal["stable", "liquid", "vapor"]
     ) -> Array | None:
@@ -75,10 +86,10 @@ class Blend(Helmholtz):
             return None
         pure = _as_pure(self, tuple(eos.parameters.items()), eos.R, eos.units.density_scale(eos.molar_mass))
         if phase != "stable":
-            return np.asarray(pure.density(T, P, phase))
+            return _root(pure, T, P, phase)
         bubble, dew = _pressure(self.bubble, T), _pressure(self.dew, T)
         rho, single = np.full(len(T), np.nan), (P >= 0) & ~((dew < P) & (bubble > P))
-        rho[single] = pure.density(T[single], P[single])
+        rho[single] = _root(pure, T[single], P[single], "stable")
         dense = rho > pure.model.options["rho_reducing"]
         sides: dict[Literal["liquid", "vapor"], Any] = {
             "liquid": (bubble <= P) & ~dense,
@@ -86,5 +97,5 @@ class Blend(Helmholtz):
         }
         for side, misplaced in sides.items():
             if misplaced.any():
-                rho[misplaced] = pure.density(T[misplaced], P[misplaced], side)
+                rho[misplaced] = _root(pure, T[misplaced], P[misplaced], side)
         return rho
