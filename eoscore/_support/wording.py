@@ -5,6 +5,7 @@ A message is worded once, where it is made. Nothing looks at its text afterwards
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -42,7 +43,7 @@ def as_option(name: str, value: Any = _NO_VALUE) -> str:
     if flags is None or not (flag_of(name) in flags or "_" in name):
         if value is _NO_VALUE:
             return f"{name}="
-        return f'{name}="{value}"' if name in _CHOICES else f"{name}={_in_python(value)}"
+        return f'{name}="{value}"' if name in _CHOICES else f"{name}={in_python(value)}"
     if value is _NO_VALUE:
         return flag_of(name)
     import shlex
@@ -60,13 +61,18 @@ def as_advice(python: str, command: str) -> str:
     return python if command_flags.get() is None else command
 
 
-def _in_python(value: Any) -> str:
+def in_python(value: Any) -> str:
+    """A value as it is typed in a program."""
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key!r}: {_in_python(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{key!r}: {in_python(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_in_python, value)) + "]"
-    if hasattr(value, "item"):  # a NumPy scalar
-        value = value.item()
+        return "[" + ", ".join(map(in_python, value)) + "]"
+    if isinstance(value, tuple):
+        return "(" + ", ".join(map(in_python, value)) + (",)" if len(value) == 1 else ")")
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return f"float('{value}')"
     return "..." if value is Ellipsis else repr(value)
 
 

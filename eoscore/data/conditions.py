@@ -10,6 +10,7 @@ import numpy as np
 
 from eoscore.data import units
 from eoscore.data.arrays import LABELS
+from eoscore.data.history import Step
 from eoscore.data.kinds import PVT, SI_UNITS
 from eoscore.errors import RequestError, suggest
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT
@@ -174,8 +175,11 @@ def where(data: Dataset, condition: str) -> Dataset:
         raise RequestError(
             f"A condition must be text of at most {MAX_LENGTH} characters. For a mask, use data[mask]."
         )
-    chosen = data[_Parser(condition, data, data).verdict()]
-    if not data.measurements:
-        return chosen
-    others = (other[_Parser(condition, data, other).verdict()] for other in data.measurements)
-    return chosen.replace(measurements=[other for other in others if len(other)])
+    parts: list[Dataset | Measurements] = [data, *data.measurements]
+    verdicts = [(part, _Parser(condition, data, part).verdict()) for part in parts]
+    chosen, *others = (part[verdict] for part, verdict in verdicts)
+    left_out = np.concatenate([part.row[~verdict] for part, verdict in verdicts])
+    history = data.history.then(Step("filter", condition, left_out), f".where({condition!r})")
+    if data.measurements:
+        chosen = chosen.replace(measurements=[other for other in others if len(other)])
+    return cast("Dataset", chosen)._with_history(history)

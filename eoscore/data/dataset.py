@@ -15,6 +15,7 @@ from eoscore._support.types import Array
 from eoscore._support.wording import as_advice
 from eoscore.data import arrays
 from eoscore.data.arrays import Labels, Rows
+from eoscore.data.history import History
 from eoscore.data.kinds import AT_A_STATE, KINDS, VIRIAL
 from eoscore.errors import DataError, RequestError, suggest
 from eoscore.substances.molar_mass import checked_molar_mass
@@ -165,11 +166,13 @@ class Dataset(_Points):
         A tuple of `Measurements` of other properties.
     passed_over
         The headers of the file's columns of numbers that are not in the dataset. `==` ignores them.
+    history
+        The files that were read and the filters applied, as ``.steps``. `==` ignores it.
     """
 
     _ARRAYS = ("T", "P", "rho", "u_T", "u_P", "u_rho", "source", "run", "phase", "row")
     _OTHERS = ("molar_mass", "fluid", "citation", "measurements")
-    _NOTES = ("passed_over",)
+    _NOTES = ("passed_over", "history")
 
     T: Array
     P: Array
@@ -186,6 +189,7 @@ class Dataset(_Points):
     citation: str
     measurements: tuple[Measurements, ...]
     passed_over: tuple[str, ...]
+    history: History
 
     def __init__(
         self,
@@ -205,6 +209,7 @@ class Dataset(_Points):
         citation: str = "",
         measurements: Iterable[Measurements] | Measurements = (),
         passed_over: Iterable[str] = (),
+        history: History | None = None,
     ) -> None:
         if T is None or P is None or rho is None:
             raise DataError("A Dataset needs T, P and rho together.")
@@ -215,9 +220,23 @@ class Dataset(_Points):
             raise DataError("measurements= must hold Measurements objects.")
         given = dict(zip(self._ARRAYS, (T, P, rho, u_T, u_P, u_rho, source, run, phase, row), strict=True))
         self._set(arrays.checked(given) | {"passed_over": tuple(dict.fromkeys(passed_over))})
+        self._set({"history": history or History()})
         self._set(
             dict(zip(self._OTHERS, (checked_molar_mass(molar_mass), fluid, citation, others), strict=True))
         )
+
+    def _with_history(self, history: History) -> Self:
+        """Only for a dataset that was just made, and that nobody else holds yet."""
+        self._set({"history": history})
+        return self
+
+    def __getitem__(self, index: Any) -> Self:
+        """The P-V-T points at a mask, indices or a slice."""
+        return super().__getitem__(index)._with_history(self.history.selected(self.row, index))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some attributes changed, as in ``data.replace(u_T=0.01)``."""
+        return super().replace(**{"history": self.history.changed(changes)} | changes)
 
     def __repr__(self) -> str:
         parts = [f"{len(self)} P-V-T points"]
@@ -252,6 +271,7 @@ class Dataset(_Points):
             citation=_joined_citations(self.citation, other.citation),
             measurements=self.measurements + other.measurements,
             passed_over=self.passed_over + other.passed_over,
+            history=self.history.joined(other.history),
         )
 
     def __radd__(self, other: object) -> Dataset:

@@ -4,46 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from fractions import Fraction
 from html import escape
 from typing import NamedTuple
 
+from eoscore._support.latex import GREEK, latex_text
 from eoscore._support.text import printable
 
-_GREEK_NAMES = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
-    "chi psi omega"
-)
-_GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψω", strict=True))
 _OPERATORS = {"−": "-", "×": r"\times", "≤": r"\le", "∂": r"\partial", "\u2062": r"\,"}
-_SPECIAL = {
-    **{mark: f"\\{mark}" for mark in "#$%&_{}"},
-    **{letter: rf"\ensuremath{{\{name}}}" for name, letter in _GREEK.items()},
-    "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "–": "--", "—": "---",
-    "−": r"\ensuremath{-}", "±": r"\ensuremath{\pm}", "°": r"\ensuremath{^\circ}", "ß": r"\ss{}",
-    "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}", "’": "'", "‘": "`", "“": "``", "”": "''",
-}  # fmt: skip
-_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u030a": "r"}
-_ACCENTS |= {"\u030c": "v", "\u0327": "c", "\u0306": "u", "\u0307": ".", "\u030b": "H"}
-
-
-def latex_text(text: object) -> str:
-    """Any text as plain ASCII that LaTeX prints and never runs. A letter that it lacks shows its code."""
-    return "".join(map(_latex_letter, printable(text)))
-
-
-def _latex_letter(letter: str) -> str:
-    if letter in _SPECIAL or letter.isascii():
-        return _SPECIAL.get(letter, letter)
-    base, *marks = unicodedata.normalize("NFKD", letter)
-    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
-    if base != letter and not marks:
-        return _latex_letter(base)
-    return f"(U+{ord(letter):04X})"
 
 
 class Piece(NamedTuple):
@@ -95,8 +64,8 @@ def number(value: float) -> Piece:
 
 
 def _letters(text: str) -> Piece:
-    if text in _GREEK:
-        return Piece(f"\\{text}", f"<mi>{_GREEK[text]}</mi>", 1)
+    if text in GREEK:
+        return Piece(f"\\{text}", f"<mi>{GREEK[text]}</mi>", 1)
     if text.isascii() and text.isdigit():
         return _digits(text)
     if text.isascii() and text.isalpha() and len(text) == 1:
