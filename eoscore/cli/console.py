@@ -9,6 +9,7 @@ from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any, TextIO
 
+from eoscore._support.atomic import write_all
 from eoscore._support.json import plain
 from eoscore._support.progress import Line
 from eoscore._support.text import printable
@@ -90,5 +91,5 @@ def _one_line(message: object) -> Caution:
 def _write(stream: TextIO | None, text: str) -> None:
     if stream is not None:
         encoding = getattr(stream, "encoding", None) or "utf-8"
-        stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        write_all(stream, text.encode(encoding, "backslashreplace").decode(encoding))
         stream.flush()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 
+from eoscore._support.atomic import is_read_only
 from eoscore.cli.parser import UsageError
 
 
@@ -35,6 +36,8 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[object]) -
             raise UsageError(f"{flag} {given}: there is no folder {folder}.")
         if os.path.isfile(path) and any(same_file(path, source) for source in sources):
             raise UsageError(f"{flag} {given} would overwrite an input. Choose another name.")
+        if is_read_only(path):
+            raise UsageError(f"{flag} {given} is read-only. Choose another name, or allow writing to it.")
         for other, earlier in taken.items():
             if same_file(path, earlier):
                 raise UsageError(f"{other} and {flag} both name {given}. Choose two names.")

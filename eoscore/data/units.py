@@ -39,7 +39,7 @@ _PSI = 6894.757293168361
 COMMON = {
     word: Unit(scale, dimension)
     for dimension, scales in {
-        NONE: {"percent": 0.01, "ppm": 1e-6},
+        NONE: {"percent": 0.01, "permille": 1e-3, "ppm": 1e-6},
         _MASS: {"kg": 1.0, "g": 1e-3, "lb": 0.45359237},
         _LENGTH: {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "ft": 0.3048},
         _TIME: {"s": 1.0},
@@ -69,6 +69,7 @@ _SPELLINGS = {
     "g": "gm",
     "s": "sec",
     "percent": "pct",
+    "permille": "permil promille",
 }
 _WORDS = COMMON | {other: COMMON[word] for word, others in _SPELLINGS.items() for other in others.split()}
 _WORDS["lbmol"] = _WORDS["lbmole"] = Unit(453.59237, _AMOUNT)
@@ -111,11 +112,15 @@ def _parse(text: str, common_only: bool) -> Unit | None:
     text = unwrapped(plain(text).replace("**", "^").translate(str.maketrans("[]{}", "()()")))
     if text in ("", "1", "-"):
         return Unit(1.0, NONE)
+    if text.startswith("-"):
+        return None  # A sign is no hyphen, and must not be dropped like one.
     if marked := _REFERENCE.fullmatch(text):
         unit = _parse(marked[1], common_only)
         return unit and unit._replace(gauge=marked[2][0].lower() != "a")
-    text = re.sub(r"(?i)(?:°|\bdeg(?:rees?)?)[\s._]*(?=[cfrk])", "deg", text).replace("%", "percent")
+    text = re.sub(r"(?i)(?:°|\bdeg(?:rees?)?)[\s._]*(?=[cfrk])", "deg", text)
+    text = text.replace("%", "percent").replace("‰", "permille")
     text = re.sub(r"(?i)\bdeg(?=celsius|fahrenheit|rankine|kelvin)", "", text)
+    text = re.sub(r"(?i)\bper (?=mille?\b|cent\b)", "per", text)
     text = re.sub(r"\^\(([-+]?\d+)\)", r"^\1", re.sub(r"[ _]per[ _]", "/", text))
     text = re.sub(r"\bmolar (?=d?m)", "mol ", text.replace("mm Hg", "mmHg").replace("lb-mol", "lbmol"))
     # In a name such as density_kg_m3 an underscore divides, unless the text shows the division itself.
@@ -172,8 +177,8 @@ def _product(terms: list[tuple[str, int]], scale: float, common_only: bool) -> U
     for word, power in terms:
         unit = _WORDS.get(word) or _ANY_CASE.get(word.lower())
         # Run together, as in "kgm-3" and "ms-1", the power belongs to the second word.
-        splits = [i for i in range(1, len(word)) if word[:i] in _WORDS and word[i:] in _WORDS and power < 0]
-        if unit is None and splits:
+        splits = [i for i in range(1, len(word)) if word[:i] in _WORDS and word[i:] in _WORDS]
+        if unit is None and splits and power < 0:
             factors += [(_WORDS[word[: splits[-1]]], 1), (_WORDS[word[splits[-1] :]], power)]
             continue
         unit = unit or (None if common_only else _from_pint(word))

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eoscore._support.atomic import write_atomically
+from eoscore._support.atomic import write_all, write_atomically
 from eoscore.data.arrays import LABELS
 from eoscore.data.kinds import KINDS, PVT
 from eoscore.errors import DataError, RequestError
@@ -59,13 +60,24 @@ def write_csv(target: str | PathLike[str] | TextIO, columns: Mapping[str, ArrayL
         raise RequestError(f"Columns must be one-dimensional and of one length, not shapes {sorted(shapes)}.")
     (size,) = next(iter(shapes), (1,))
     arrays = [np.broadcast_to(array, size) for array in arrays]
-    file: Any = target if hasattr(target, "write") else io.StringIO()
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(_one_line_end(_cell(str(header))) for header in columns)
-    for start in range(0, size, _BLOCK):
-        writer.writerows(zip(*(_cells(array[start : start + _BLOCK]) for array in arrays), strict=True))
-    if file is not target:
-        write_file(target, file.getvalue())  # type: ignore[arg-type]
+    blocks = (
+        zip(*(_cells(array[start : start + _BLOCK]) for array in arrays), strict=True)
+        for start in range(0, size, _BLOCK)
+    )
+    texts = map(
+        _as_csv, itertools.chain([[[_one_line_end(_cell(str(header))) for header in columns]]], blocks)
+    )
+    if not hasattr(target, "write"):
+        write_file(target, "".join(texts))  # type: ignore[arg-type]
+    else:
+        for text in texts:
+            write_all(target, text)
+
+
+def _as_csv(rows: Iterable[Iterable[Any]]) -> str:
+    file = io.StringIO()
+    csv.writer(file, lineterminator="\n").writerows(rows)
+    return file.getvalue()
 
 
 def write_file(path: str | PathLike[str], content: str | bytes) -> None:

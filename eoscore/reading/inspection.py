@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,11 @@ from eoscore.data.kinds import KINDS, PVT
 from eoscore.errors import EoscoreError
 from eoscore.reading import selection
 from eoscore.reading.grid.cells import AmbiguousMark
-from eoscore.reading.grid.headers import LABEL_ROLES
+from eoscore.reading.grid.names import LABEL_ROLES
+from eoscore.reading.points.leftovers import has_numbers
 from eoscore.reading.read import Reading
 from eoscore.reading.table.columns import Column, shorten
+from eoscore.reading.table.preparing import prepared
 from eoscore.reading.table.table import Table
 
 _LISTED_LABELS = 20
@@ -31,50 +34,75 @@ def inspect(source: Any, **options: Any) -> dict[str, Any]:
         For each sheet or set: name, set, fluid, rows, used, problem, encoding, separator, sheet,
         compositions (each with basis, value and rows), left_out (each with row and reason), and
         columns. A column has number, header, quantity (None if it is not used), unit, uncertainty,
-        count, and min and max in its own unit, or labels; and bad_rows.
+        count, and min and max in its own unit, or labels; bad_rows; and passed_over, the reason why
+        its numbers are not in the dataset.
     dataset
-        None if there is a problem. Else fluid, molar_mass, citation and properties, each with kind,
-        points, ranges (by name: min, max and unit, in SI) and uncertainties (the names that have one).
+        None if there is a problem. Else fluid, molar_mass, citation, passed_over and properties, each
+        with kind, points, ranges (by name: min, max and unit, in SI) and uncertainties (the names with one).
     problem
         The error that `eoscore.read` would raise, or None.
+    options
+        Those that it proposes. "..." stands for a value that only the user knows.
     warnings
     """
     reading = Reading(source, options)
     data, problem = None, None
+    proposed: Mapping[str, Any] = {}
     try:
         data = reading.dataset()
     except EoscoreError as error:
-        problem = str(error)
+        problem, proposed = str(error), getattr(error, "options", {})
     return {
         "file": reading.name,
         "format": reading.format,
         "tables": [_table(reading, table, problem is None) for table in reading.tables],
         "dataset": None if data is None else _dataset(data),
         "problem": problem,
+        "options": _in_json(proposed),
         "warnings": reading.messages,
     }
 
 
+def _in_json(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _in_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_in_json, value))
+    return "..." if value is Ellipsis else value
+
+
 def _table(reading: Reading, table: Table, was_read: bool) -> dict[str, Any]:
-    with contextlib.suppress(EoscoreError):
-        table = reading.prepared(table)
-    omitted = reading.omitted.get(table.name, table._omitted)
+    if table.name in reading.prepared:
+        table = reading.prepared[table.name]
+    elif not table.problem:
+        with contextlib.suppress(EoscoreError):
+            table = prepared(table, reading.options)
+    left_out = [
+        (int(row), each.reason)
+        for each in reading.omitted.get(table.name, table._omitted)
+        for row in each.rows
+    ]
+    reasons = {each.column.number: each.reason for each in reading.passed_over.get(table.name, ())}
+    if was_read and table.name not in reading.passed_over:
+        reasons = {c.number: "its sheet or set is not read." for c in table._columns if has_numbers(table, c)}
     return {
         "name": table.name,
         "set": table.set or None,
         "fluid": table.fluid or None,
         "rows": len(table),
-        "used": was_read and table.name in reading.used,
+        "used": was_read and table.name in reading.passed_over,
         "problem": table.problem or None,
         **{key: table._format.get(key) for key in ("encoding", "separator", "sheet")},
         "columns": [
-            _column(table, column) for column in table._columns if column.header or not column.is_empty
+            _column(table, column) | {"passed_over": reasons.get(column.number)}
+            for column in table._columns
+            if column.header or not column.is_empty
         ],
         "compositions": [
             {"basis": basis, "value": label, "rows": count}
             for (basis, label), count in selection.compositions([table]).most_common()
         ],
-        "left_out": [{"row": row, "reason": reason} for row, reason, _ in sorted(omitted)],
+        "left_out": [{"row": row, "reason": reason} for row, reason in sorted(left_out)],
     }
 
 
@@ -117,6 +145,7 @@ def _dataset(data: Dataset) -> dict[str, Any]:
         "fluid": data.fluid or None,
         "molar_mass": data.molar_mass,
         "citation": data.citation or None,
+        "passed_over": list(data.passed_over),
         "properties": [
             {
                 "kind": kind,

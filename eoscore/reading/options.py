@@ -13,6 +13,7 @@ from eoscore._support.wording import as_option
 from eoscore.data import units
 from eoscore.data.kinds import KINDS, PVT
 from eoscore.errors import RequestError, suggest
+from eoscore.reading.grid.headers import SCALES
 from eoscore.substances.molar_mass import checked_molar_mass
 
 ByColumn = dict[Any, Any] | tuple[Any, ...]
@@ -44,7 +45,9 @@ def _sets(value: Any) -> tuple[str, ...]:
 def _rows(value: Any) -> frozenset[int]:
     rows = _items(value)
     if not all(isinstance(row, Integral) or re.fullmatch(r"[0-9]{1,9}", str(row)) for row in rows):
-        raise RequestError(f"{as_option('skip')} takes row numbers, such as [12, 40], not {value!r}.")
+        raise RequestError(
+            f"{as_option('skip')} takes row numbers, as in {as_option('skip', [12, 40])}, not {value!r}."
+        )
     return frozenset(map(int, rows))
 
 
@@ -102,6 +105,15 @@ def _properties(value: Any) -> tuple[str, ...]:
     return names
 
 
+def _scale(value: Any) -> str:
+    found = re.fullmatch(r"(?i)(?:IP?TS|T)?[-_ ]?(?:19)?(48|68|90)", str(value).strip())
+    if not found:
+        raise RequestError(
+            f"{as_option('temperature_scale')} takes {', '.join(SCALES.values())}, not {value!r}."
+        )
+    return SCALES[found[1]]
+
+
 def _optional(converter: Any) -> Any:
     return attrs.field(default=None, converter=attrs.converters.optional(converter))
 
@@ -117,6 +129,7 @@ class Options:
     constants: Mapping[str, str] | None = None
     fill: tuple[str, ...] | None = _optional(_texts)
     ambient: float | None = _optional(_ambient)
+    temperature_scale: str | None = _optional(_scale)
     u_T: float | str | None = None
     u_P: float | str | None = None
     u_rho: float | str | None = None
@@ -137,7 +150,7 @@ class Options:
                 raise RequestError(f"{as_option(name)} must be text, not {getattr(self, name)!r}.")
         if not isinstance(self.constants, Mapping | None):
             raise RequestError(
-                f"{as_option('constants')} maps a quantity to its value, as in {{'T': '298.15 K'}}."
+                f"Map each constant to its value, as in {as_option('constants', {'T': '298.15 K'})}."
             )
         for name in ("u_T", "u_P", "u_rho"):
             if (value := getattr(self, name)) is not None:

@@ -1,12 +1,11 @@
 """`read` and `read_table`: from a file, a frame or a mapping to a dataset or a table."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-import attrs
-import numpy as np
-
-from eoscore._support.wording import as_option
+from eoscore._support.wording import as_option, placed
 from eoscore.data.dataset import Dataset
 from eoscore.errors import (
     Caution,
@@ -22,15 +21,19 @@ from eoscore.errors import (
 from eoscore.kernel.interfaces.reader import Reader
 from eoscore.kernel.registry import registry
 from eoscore.reading import selection
-from eoscore.reading.assembly import Assembly, doubt_about_units, holds_measurements
 from eoscore.reading.grid import files
 from eoscore.reading.grid.frames import read_mapping
 from eoscore.reading.grid.layout import Omission, rows_text
 from eoscore.reading.options import NAMES, Options
+from eoscore.reading.points import needs
+from eoscore.reading.points.assembly import Assembly, holds_measurements
+from eoscore.reading.points.leftovers import Leftover, has_numbers
+from eoscore.reading.points.plausibility import doubt_about_units
+from eoscore.reading.points.uncertainties import takes_coverage
 from eoscore.reading.readers import TableReader
-from eoscore.reading.table.columns import configured
+from eoscore.reading.refusals import error_of, faults_of, refusal
+from eoscore.reading.table.preparing import prepared
 from eoscore.reading.table.table import Table, from_grid
-from eoscore.reading.uncertainties import takes_coverage
 from eoscore.substances.fluids import Fluid
 
 
@@ -48,8 +51,9 @@ def read(
     Parameters
     ----------
     source
-        A path, an open file or "-" for standard input, holding CSV, TSV, aligned text, xlsx or a
-        plugin's format such as ThermoML; or a pandas frame, or a mapping from headers to values.
+        A path, an open file or "-" for standard input, holding CSV, TSV, aligned text, LaTeX, HTML, a
+        workbook or a plugin's format such as ThermoML; or a pandas frame, or a mapping from headers to
+        values.
     molar_mass
         kg/mol, or text such as "44.01 g/mol". Mass densities need it, or ``fluid``.
     fluid
@@ -73,6 +77,8 @@ def read(
         Columns in which an empty cell repeats the one above.
     ambient
         The pressure to add to gauge pressures, such as "101.3 kPa".
+    temperature_scale
+        "IPTS-68" or "IPTS-48", to convert temperatures whose header names no scale to ITS-90.
     skip
         Rows to leave out, by their numbers in the file.
     encoding, separator, decimal, reader
@@ -81,7 +87,8 @@ def read(
     Raises
     ------
     DataError
-        Where the file is faulty or ambiguous. The message names the cell, or the option that settles it.
+        Where the file is faulty or ambiguous. The message names each fault and the options that settle
+        them, which the error also has as its attribute ``options``.
     """
     reading = Reading(
         source, options | {"molar_mass": molar_mass, "fluid": fluid, "columns": columns, "units": units}
@@ -116,11 +123,17 @@ class Reading:
             given["fluid"] = fluid.name
             given.setdefault("molar_mass", fluid.molar_mass)
         self.options = Options(**{key: value for key, value in given.items() if key in NAMES})
-        self.warnings: list[str] = []
+        #: The source as a call of `read` would spell it.
+        self.call = repr(os.fspath(source)) if isinstance(source, str | os.PathLike) else "source"
+        self.warnings: list[Caution] = []
+        # By the name of each table that got so far.
+        self.prepared: dict[str, Table] = {}
         self.omitted: dict[str, list[Omission]] = {}
-        self.used: list[str] = []
+        self.passed_over: dict[str, list[Leftover]] = {}
         own = {key: getattr(self.options, key) if key in NAMES else value for key, value in given.items()}
-        self.tables = self._open(source, own)
+        self.given = given | {key: own[key] for key in ("columns", "units", "skip") if key in own}
+        with self._advising(for_dataset=False):
+            self.tables = self._open(source, own)
 
     def _open(self, source: Any, given: dict[str, Any]) -> list[Table]:
         if isinstance(source, Table):
@@ -146,18 +159,16 @@ class Reading:
             raise DataError(f"{self.name} holds no data.")
         return tables
 
-    def prepared(self, table: Table) -> Table:
-        """A table with the options for its columns and rows applied."""
-        if table.problem:
-            return table
-        options = self.options
-        columns = configured(table._columns, options, table.name)
-        table = attrs.evolve(table, _columns=columns, _ambient=options.ambient or table._ambient)
-        skipped = np.isin(table.row, list(options.skip or ()))
-        if skipped.any():
-            omitted = (Omission(row, "skipped on request") for row in table.row[skipped].tolist())
-            table = attrs.evolve(table.select(~skipped), _omitted=(*table._omitted, *omitted))
-        return table
+    @contextmanager
+    def _advising(self, *, for_dataset: bool) -> Iterator[None]:
+        """Makes the options that an error proposes extend those given, and shows the whole call."""
+        try:
+            yield
+        except DataError as error:
+            name, faults = faults_of(error)
+            if not faults:
+                raise
+            raise error_of(name, faults, self.given, self.call if for_dataset else None) from None
 
     def _chosen(self, *, for_dataset: bool) -> list[Table]:
         options = self.options
@@ -165,37 +176,50 @@ class Reading:
         if options.set is not None and any(table.set for table in tables):
             tables = selection.by_set(tables, options.set, self.name)
         broken = [f"{table.name} is left out: {table.problem}" for table in tables if table.problem]
-        tables = self._each([table for table in tables if not table.problem], self.prepared)
+        tables = self._each([table for table in tables if not table.problem], self._prepared)
         if not tables:
             raise DataError(selection.listed(broken))
-        self.warnings += broken
+        self.warnings += [Caution("table_left_out", text) for text in broken]
         if options.set is not None and not any(table.set for table in tables):
             tables = selection.by_set(tables, options.set, self.name)
-        useful = [
-            t
-            for t in tables
-            if (holds_measurements(t) if for_dataset else any(c.heading.name for c in t._columns))
-        ]
-        if not useful and any(table.set for table in tables):
-            contents = selection.listed(f"set {table.set}: {', '.join(table.headers)}" for table in tables)
-            raise DataError(f"{self.name} holds no property that eoscore fits. It has {contents}.")
-        if useful and len(useful) < len(tables) and not tables[0].set:
-            self.warnings += [
-                f"{t.name} is left out: its headers name nothing to read." for t in tables if t not in useful
-            ]
-        tables = useful or tables[:1]
-        if len(sheets := [table._format["sheet"] for table in tables if "sheet" in table._format]) > 1:
-            raise DataError(
-                f"{self.name} has data on several sheets: {selection.listed(map(repr, sheets))}. Choose one "
-                f"with {as_option('sheet')}."
-            )
-        tables = selection.by_fluid(tables, options, self.name, self.warnings)
-        if for_dataset or options.composition is not None:
-            tables = selection.by_composition(tables, options.composition, self.name)
+        tables = self._useful(tables, holds_measurements if for_dataset else _names_anything)
+        with self._with_other_faults(tables[0] if for_dataset and not tables[0].set else None):
+            tables = selection.by_sheet(tables, self.name)
+            tables = selection.by_fluid(tables, options, self.name, self.warnings)
+            if for_dataset or options.composition is not None:
+                tables = selection.by_composition(tables, options.composition, self.name)
         for table in tables:
             self.omitted[table.name] = list(table._omitted)
-            self.warnings += [f"{table.name}: {warning}" for warning in table.warnings]
+            self.warnings += [placed(table.name, warning) for warning in table.warnings]
         return tables
+
+    def _prepared(self, table: Table) -> Table:
+        self.prepared[table.name] = prepared(table, self.options)
+        return self.prepared[table.name]
+
+    def _useful(self, tables: list[Table], is_useful: Callable[[Table], bool]) -> list[Table]:
+        """Those that have something to read; else the first, whose error will say what it lacks."""
+        useful = list(filter(is_useful, tables))
+        if not useful and any(table.set for table in tables):
+            raise DataError(f"{self.name} holds no property that eoscore fits. It has {_contents(tables)}.")
+        if useful and not tables[0].set:
+            self.warnings += [
+                Caution("table_left_out", f"{table.name} is left out: its headers name nothing to read.")
+                for table in tables
+                if table not in useful
+            ]
+        return useful or tables[:1]
+
+    @contextmanager
+    def _with_other_faults(self, table: Table | None) -> Iterator[None]:
+        """Adds to an error all else that is wrong with a table, so that one message settles it."""
+        try:
+            yield
+        except DataError as error:
+            name, faults = faults_of(error)
+            if not faults or table is None:
+                raise
+            raise error_of(name, [*faults, *needs.everything(table, self.options)]) from None
 
     def _each(self, tables: Sequence[Table], step: Any) -> list[Any]:
         """Apply a step to each table. One that fails is reported, and the rest are kept."""
@@ -207,67 +231,88 @@ class Reading:
                 failures.append(error)
         if failures and not results:
             raise failures[0]
-        self.warnings += [f"Left out: {error}" for error in failures]
+        self.warnings += [Caution("table_left_out", f"Left out: {error}") for error in failures]
         return results
 
     def table(self) -> Table:
-        tables = self._chosen(for_dataset=False)
-        if len(tables) > 1:
-            contents = selection.listed(f"set {table.set}: {', '.join(table.headers)}" for table in tables)
-            raise DataError(
-                f"{self.name} has several sets. Choose one with {as_option('set')}. It has {contents}."
-            )
-        return selection.identified(tables[0], self.options, self.warnings)
+        with self._advising(for_dataset=False):
+            tables = self._chosen(for_dataset=False)
+            if len(tables) > 1:
+                raise refusal(self.name, f"has several sets: {_contents(tables)}. Choose one.", set=...)
+            return selection.identified(tables[0], self.options, self.warnings)
 
     def dataset(self) -> Dataset:
+        with self._advising(for_dataset=True):
+            tables = self._chosen(for_dataset=True)
+            self._check_coverage(tables)
+            first, *others = self._each(tables, self._assembled)
+        data = sum(others, first)
+        if not len(data) and not data.measurements:
+            properties = self.options.properties
+            wanted = f" of {', '.join(properties)}" if properties else ""
+            reasons = [
+                message for message in self.messages if message.code in ("column_left_out", "rows_left_out")
+            ]
+            raise DataError(" ".join([f"{self.name} has no complete measurement{wanted}.", *reasons]))
+        return self._with_unread_tables(data, tables)
+
+    def _with_unread_tables(self, data: Dataset, read: Sequence[Table]) -> Dataset:
+        """The columns of the same fluid's other sheets or sets are passed over, too."""
+        unread = [t for t in self.prepared.values() if t.name not in self.passed_over]
+        headers = [
+            f"{column.header or column.title} (set {table.set})"
+            if table.set
+            else column.header or column.title
+            for table in unread
+            if table.aliases == read[0].aliases
+            for column in table._columns
+            if has_numbers(table, column)
+        ]
+        return data.replace(passed_over=(*data.passed_over, *headers)) if headers else data
+
+    def _check_coverage(self, tables: Sequence[Table]) -> None:
         options = self.options
-        tables = self._chosen(for_dataset=True)
         stated = any(value is not None for value in (options.u_T, options.u_P, options.u_rho))
         if options.coverage and not stated and not any(takes_coverage(c) for t in tables for c in t._columns):
-            self.warnings.append(
+            text = (
                 f"{self.name}: {as_option('coverage')} is not used, since no expanded uncertainty lacks its "
                 "factor. If a column such as 'u(p)' is expanded, say so with "
                 f"{as_option('columns', {'U_P': 'u(p)'})}."
             )
-        first, *others = self._each(tables, self._assembled)
-        data = sum(others, first)
-        if not len(data) and not data.measurements:
-            wanted = f" of {', '.join(options.properties)}" if options.properties else ""
-            raise DataError(
-                " ".join([f"{self.name} has no complete measurement{wanted}.", *self._row_warnings()])
-            )
-        return data
+            self.warnings.append(Caution("unused_option", text))
 
     def _assembled(self, table: Table) -> Dataset:
-        assembly = Assembly(
-            selection.identified(table, self.options, self.warnings), self.options, self.warnings
-        )
-        data = assembly.dataset()
+        with self._with_other_faults(table):
+            identified = selection.identified(table, self.options, self.warnings)
+            assembly = Assembly(identified, self.options, self.warnings)
+            data = assembly.dataset()
         self.omitted[table.name] += assembly.omitted
-        self.used.append(table.name)
+        self.passed_over[table.name] = assembly.passed_over
         if doubt := doubt_about_units(data):
-            self.warnings.append(f"{table.name}: {doubt}")
+            self.warnings.append(Caution("suspect_units", f"{table.name}: {doubt}"))
         return data
 
-    def _row_warnings(self) -> list[str]:
-        groups: dict[tuple[str, str], list[int]] = {}
-        for name, omitted in self.omitted.items():
-            for row, reason, suspect in sorted(omitted):
-                if suspect:
-                    groups.setdefault((name, reason), []).append(row)
-        hint = f" Where an empty cell repeats the one above, name its column in {as_option('fill')}."
-        return [
-            f"{name}: {rows_text(rows)} left out: {reason}.{hint * ('missing' in reason and len(rows) > 1)}"
-            for (name, reason), rows in groups.items()
-        ]
-
     @property
-    def messages(self) -> list[str]:
-        return list(dict.fromkeys(self.warnings + self._row_warnings()))
+    def messages(self) -> list[Caution]:
+        about_rows = [
+            Caution("rows_left_out", f"{name}: {rows_text(rows)} left out: {reason}. {advice}".strip())
+            for name, omitted in self.omitted.items()
+            for rows, reason, suspect, advice in omitted
+            if suspect
+        ]
+        return list(dict.fromkeys(self.warnings + about_rows))
 
     def issue_warnings(self) -> None:
         for message in self.messages:
             warn(message, DataWarning)
+
+
+def _names_anything(table: Table) -> bool:
+    return any(column.heading.name for column in table._columns)
+
+
+def _contents(tables: Sequence[Table]) -> str:
+    return selection.listed(f"set {table.set}: {', '.join(table.headers)}" for table in tables)
 
 
 def _check_names(given: Mapping[str, Any], own: Sequence[str], name: str) -> None:

@@ -12,15 +12,20 @@ import numpy as np
 from eoscore._support.wording import as_option
 from eoscore.data import units
 from eoscore.data.dataset import MOLAR_MASS_TOLERANCE
-from eoscore.errors import DataError, RequestError
+from eoscore.data.kinds import SI_UNITS
+from eoscore.errors import Caution, DataError, RequestError
 from eoscore.reading.options import Options
-from eoscore.reading.table.columns import shorten
+from eoscore.reading.refusals import refusal
+from eoscore.reading.table.columns import Column, shorten
 from eoscore.reading.table.table import Table
 from eoscore.substances import fluids
 from eoscore.substances.molar_mass import checked_molar_mass
-from eoscore.substances.names import identity, known_fluid
+from eoscore.substances.names import find_fluid, identity, known_fluid, same_fluid, same_mass
 
 _LISTED = 12
+_FORMULA = re.compile(r"(?:[A-Z][a-z]?\d*)+")
+#: A CAS number, an InChI or an InChIKey.
+_IDENTIFIER = re.compile(r"\d{2,7}-\d\d-\d|InChI=.*|[A-Z]{14}-[A-Z]{10}-[A-Z]")
 
 
 def listed(items: Iterable[str]) -> str:
@@ -39,7 +44,7 @@ def by_set(tables: Sequence[Table], wanted: Sequence[str], name: str) -> list[Ta
             chosen += [table] if len(table) else []
         elif table.set:
             known.append(table.set)
-            chosen += [table] * (table.set in wanted)
+            chosen += [table] if table.set in wanted else []
     for label in wanted:
         if label not in known:
             raise DataError(
@@ -71,14 +76,47 @@ def _named_by_row(table: Table) -> list[Table]:
     ]
 
 
-def by_fluid(tables: Sequence[Table], options: Options, name: str, warnings: list[str]) -> list[Table]:
-    tables = [part for table in tables for part in _named_by_row(table)]
+def by_sheet(tables: Sequence[Table], name: str) -> list[Table]:
+    sheets = [table._format["sheet"] for table in tables if "sheet" in table._format]
+    if len(sheets) > 1:
+        raise refusal(
+            name, f"has data on several sheets: {listed(map(repr, sheets))}. Choose one.", sheet=...
+        )
+    return list(tables)
+
+
+def _other_names(table: Table) -> list[str]:
+    """Its aliases, with the identifiers first. A formula is none of them, since isomers share it."""
+    names = [alias for alias in table.aliases if not _FORMULA.fullmatch(alias)]
+    return sorted(names, key=lambda alias: not _IDENTIFIER.fullmatch(alias))
+
+
+def _under_known_name(table: Table) -> Table:
+    """Of a pure fluid's names, one that eoscore knows is used, so that a fit finds its ideal gas."""
+    if "composition" in table or not table.molar_mass or known_fluid(table.fluid):
+        return table
+    for alias in _other_names(table):
+        if (known := known_fluid(alias)) and same_mass(known.molar_mass, table.molar_mass):
+            return attrs.evolve(table, fluid=known.name if _IDENTIFIER.fullmatch(alias) else alias)
+    return table
+
+
+def _of_fluid(tables: Sequence[Table], wanted: str) -> list[Table]:
+    def is_named(table: Table) -> bool:
+        names = {identity(name) for name in (table.fluid, *_other_names(table))}
+        return identity(wanted) in names or wanted.casefold() in map(str.casefold, table.aliases)
+
+    def is_same(table: Table) -> bool:
+        return any(same_fluid(wanted, name) for name in (*_other_names(table)[:1], table.fluid))
+
+    # The second test asks the plugins, which takes time.
+    return list(filter(is_named, tables)) or list(filter(is_same, tables[:100]))
+
+
+def by_fluid(tables: Sequence[Table], options: Options, name: str, warnings: list[Caution]) -> list[Table]:
+    tables = [_under_known_name(part) for table in tables for part in _named_by_row(table)]
     if options.fluid and any(table.fluid for table in tables):
-        wanted = {options.fluid.casefold(), identity(options.fluid)}
-        named = [
-            t for t in tables if wanted & {identity(t.fluid), *(alias.casefold() for alias in t.aliases)}
-        ]
-        if not named:
+        if not (named := _of_fluid(tables, options.fluid)):
             raise DataError(
                 f"{name} has no data for {as_option('fluid', options.fluid)}. It holds: {_fluids(tables)}."
             )
@@ -89,22 +127,18 @@ def by_fluid(tables: Sequence[Table], options: Options, name: str, warnings: lis
     elif pure and len(pure) < len(tables) and options.set is None:
         if not options.fluid:
             mixtures = _fluids([table for table in tables if table not in pure])
-            warnings.append(
+            text = (
                 f"{name}: only the pure fluid is read, and not {mixtures}. Give {as_option('fluid')} or "
                 f"{as_option('set')} to choose."
             )
+            warnings.append(Caution("table_left_out", text))
         tables = pure
     if len({identity(table.fluid) for table in tables}) > 1:
-        blank = (
-            f" Where only the first row names the fluid, give {as_option('fill', 'fluid')}."
-            if not all(t.fluid for t in tables)
-            else ""
-        )
-        sets = f" or {as_option('set')}" if any(table.set for table in tables) else ""
-        raise DataError(
-            f"{name} holds several fluids: {_fluids(tables)}. Choose one with "
-            f"{as_option('fluid')}{sets}.{blank}"
-        )
+        text = f"holds several fluids: {_fluids(tables)}. Choose one"
+        text += f", by name or with {as_option('set')}." if any(table.set for table in tables) else "."
+        if not all(table.fluid for table in tables):
+            text += f" Where only the first row names the fluid, give {as_option('fill', 'fluid')}."
+        raise refusal(name, text, fluid=...)
     return list(tables)
 
 
@@ -136,11 +170,14 @@ def compositions(tables: Sequence[Table]) -> Counter[tuple[str, str]]:
 
 def _described(counts: Counter[tuple[str, str]]) -> str:
     bases = {basis for basis, _ in counts}
-    items = (
-        f"{f'{basis} = ' * (len(bases) > 1)}{shorten(label) or 'none stated'} ({count} rows)"
-        for (basis, label), count in counts.most_common()
+    items = [
+        f"{shorten(label) or 'none stated'} ({count} rows)" for (_, label), count in counts.most_common()
+    ]
+    if len(bases) == 1:
+        return f"{bases.pop()} = {listed(items)}"
+    return listed(
+        f"{basis} = {item}" for ((basis, _), _), item in zip(counts.most_common(), items, strict=True)
     )
-    return f"{f'{min(bases)} = ' if len(bases) == 1 else ''}{listed(items)}"
 
 
 def _fractions(label: str) -> list[float] | None:
@@ -168,10 +205,9 @@ def _matching(wanted: Any, counts: Counter[tuple[str, str]]) -> list[tuple[str, 
         target = [float(item) for item in items]
     digits = [max(len(f"{value:.10f}".rstrip("0").partition(".")[2]), 2) for value in target]
     numeric = {key: found for key in counts if (found := _fractions(key[1])) and len(found) >= len(target)}
-    for widths in (
-        [1e-9] * len(target),
-        [0.5 * 10.0**-d * (0 < t < 1) for d, t in zip(digits, target, strict=True)],
-    ):
+    # A pure fluid is never "near" a mixture.
+    rounding = [0.5 * 10.0**-d if 0 < t < 1 else 0.0 for d, t in zip(digits, target, strict=True)]
+    for widths in ([1e-9] * len(target), rounding):
         near = [
             k
             for k, found in numeric.items()
@@ -189,11 +225,13 @@ def by_composition(tables: Sequence[Table], wanted: Any, name: str) -> list[Tabl
             example: Any = next((label for (_, label), _ in counts.most_common() if label), "")
             if (fractions := _fractions(example)) is not None:
                 example = fractions if len(fractions) > 1 else fractions[0]
-            raise DataError(
-                f"{name} holds {len(counts)} compositions: {_described(counts)}. Choose one, as in "
-                f"{as_option('composition', example)}. If that column is no composition, give "
-                f"{as_option('columns', {'composition': None})}."
-            )
+            text = f"holds {len(counts)} compositions: {_described(counts)}. Choose one."
+            # A mere letter may be something else.
+            if not any(re.search(r"(?i)frac|%|percent|composition|mol", basis) for basis, _ in counts):
+                text += (
+                    f" If that is no composition, give {as_option('columns', {'composition': None})} instead."
+                )
+            raise refusal(name, text, composition=example)
         return list(tables)
     if not counts:
         raise DataError(
@@ -219,7 +257,7 @@ def is_mixture(table: Table) -> bool:
     return any(not set(_fractions(label) or [0.5]) <= {0, 1} for label in labels if label)
 
 
-def identified(table: Table, options: Options, warnings: list[str]) -> Table:
+def identified(table: Table, options: Options, warnings: list[Caution]) -> Table:
     """The table with the name and molar mass of its fluid, from the options or else from the file."""
     counts = compositions([table])
     name = table.fluid or options.fluid or ""
@@ -243,20 +281,30 @@ def identified(table: Table, options: Options, warnings: list[str]) -> Table:
     masses = [mass for mass in (options.molar_mass, stated, known.molar_mass if known else None) if mass]
     if masses and not all(math.isclose(mass, masses[0], rel_tol=MOLAR_MASS_TOLERANCE) for mass in masses):
         others = " and ".join(f"{mass * 1e3:.6g}" for mass in masses[1:])
-        warnings.append(
-            f"{table.name}: the molar mass used is {masses[0] * 1e3:.6g} g/mol, "
-            f"but the file or its fluid has {others}."
-        )
-    molar_mass = masses[0] if masses else _implied_molar_mass(table) if len(counts) <= 1 else None
-    if molar_mass is None and options.fluid and not counts and any(_per_mass(c) for c in table._columns):
-        fluids.fluid(options.fluid)  # Its error offers the nearest names.
+        text = f"the molar mass used is {masses[0] * 1e3:.6g} g/mol, but the file or its fluid has {others}."
+        warnings.append(Caution("molar_mass", f"{table.name}: {text}"))
+    molar_mass = masses[0] if masses else None
+    if molar_mass is None and len(counts) <= 1:
+        molar_mass = _implied_molar_mass(table)
+    if molar_mass is None and name and not counts and any(map(_needs_molar_mass, table._columns)):
+        found = find_fluid(name)
+        if found is None and options.fluid and any(map(_per_mass, table._columns)):
+            fluids.fluid(options.fluid)  # Its error offers the nearest names.
+        molar_mass = found.molar_mass if found else None
     try:
         return attrs.evolve(table, fluid=name, molar_mass=checked_molar_mass(molar_mass))
     except DataError as error:
         raise DataError(f"{table.name}: {error}") from None
 
 
-def _per_mass(column: Any) -> bool:
+def _needs_molar_mass(column: Column) -> bool:
+    role, unit = column.heading.quantity, column.heading.unit
+    if not role or not unit or column.is_empty:
+        return False
+    return bool(units.molar_mass_power(units.parse_unit(unit), units.parse_unit(SI_UNITS[role])))
+
+
+def _per_mass(column: Column) -> bool:
     heading = column.heading
     if heading.role.partition("_")[0] not in ("rho", "v") or not heading.unit or heading.uncertainty:
         return False

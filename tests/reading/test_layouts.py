@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import eoscore
 from eoscore import DataError, DataWarning, RequestError
 from eoscore.reading.grid import _scanner as native
-from eoscore.reading.grid import delimited, files, sheets
+from eoscore.reading.grid import archive, bulk, files
 from eoscore.tables import read_table
 
 HEADER = ["t (°C)", "ρ/(mol dm-3)", "p / atm", "source"]
@@ -228,9 +228,9 @@ def test_workbook(read, book, assert_co2):
     ids=["depth", "entity", "size"],
 )
 def test_workbook_limits(read, book, monkeypatch, member, message):
-    monkeypatch.setattr(sheets, "MAX_UNPACKED_BYTES", 10**6)
-    with zipfile.ZipFile(stream := io.BytesIO(saved(book)), "a", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/extra.xml", member)
+    monkeypatch.setattr(archive, "MAX_UNPACKED_BYTES", 10**6)
+    with zipfile.ZipFile(stream := io.BytesIO(saved(book)), "a", zipfile.ZIP_DEFLATED) as zipped:
+        zipped.writestr("xl/extra.xml", member)
     with pytest.raises(DataError, match=message):
         read(stream.getvalue())
 
@@ -262,11 +262,11 @@ def test_the_compiled_parser_agrees_with_the_general_one(read, co2_rows, monkeyp
     rows = [[*row[:3], "Müller,et" if i % 7 else row[3]] for i, row in enumerate(co2_rows * 25)]
     lines = text_of(rows, separator, NUMBERS[number]).splitlines()
     content = "\r\n".join(["\ufeff# Title", *lines[:1050], "", *lines[1050:]]).encode()
-    assert delimited._in_bulk(content, "", None, None) is not None
+    assert bulk.read(content, "", None, None, (), len(lines) + 2) is not None
     fast = read(content)
     with pytest.raises(DataError, match=f"row {len(lines) + 3}"):
         read(content + b"\r\n" + lines[1].replace("2", "2x", 1).encode())
-    monkeypatch.setattr(delimited, "BULK_LINES", 10**6)
+    monkeypatch.setattr(bulk, "BULK_LINES", 10**6)
     assert read(content) == fast and fast.row[-1] == len(lines) + 2
 
 

@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
     found = inspect(arguments.file, **reading.options(arguments))
     for message in found["warnings"]:
         console.warn(message)
-    parts = ["\n".join(_table(one, found["format"], console)) for one in found["tables"]]
+    parts = ["\n".join(_table(one, found["format"])) for one in found["tables"]]
     if found["dataset"]:
         parts.append("\n".join(_dataset(found["dataset"])))
     problem = found["problem"]
@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
         raise DataError(f"As it stands, this is no dataset to fit. {problem}")
 
 
-def _table(found: dict[str, Any], format: str, console: Console) -> Iterator[str]:
+def _table(found: dict[str, Any], format: str) -> Iterator[str]:
     facts = [f"{found['rows']} rows", found["fluid"], format if format != "table" else "", found["encoding"]]
     facts += [
         found["separator"] and f"separated by {found['separator']!r}",
@@ -51,6 +51,9 @@ def _table(found: dict[str, Any], format: str, console: Console) -> Iterator[str
     if found["columns"]:
         rows = [["", "header", "read as", "unit", "values", "range"], *map(_column, found["columns"])]
         yield aligned(rows, "><<<><", "  ")
+    for one in found["columns"] if found["used"] else ():
+        if one["passed_over"]:
+            yield printable(f"  Passed over, column {one['number']}: {one['passed_over']}")
     for one in found["compositions"]:
         yield printable(f"  Composition {one['basis']} = {one['value']}: {one['rows']} rows")
     by_reason: dict[str, list[int]] = {}
@@ -66,9 +69,11 @@ def _column(found: dict[str, Any]) -> list[Any]:
         span = textwrap.shorten(", ".join(labels), _LABELS_WIDTH, placeholder=" ...")
     if found["bad_rows"]:
         span += f"; no number in {rows_text(found['bad_rows'])}"
-    meaning = (found["quantity"] or "(not used)") + (
-        f" ({found['uncertainty']})" if found["uncertainty"] else ""
-    )
+    meaning = found["quantity"] or "(not used)"
+    if found["uncertainty"]:
+        meaning += f" ({found['uncertainty']})"
+    if found["quantity"] and found["passed_over"]:
+        meaning += " (not used)"
     return [found["number"], found["header"], meaning, found["unit"] or "", found["count"], span]
 
 

@@ -70,6 +70,7 @@ OPTIONS: dict[str, tuple[str, Callable[[str], Any], str]] = {
     "properties": ("KINDS", str, "which kinds of data to keep: PVT,w,P_sat"),
     "fill": ("COLUMNS", str, "columns in which an empty cell repeats the one above"),
     "ambient": ("P", str, "the pressure to add to gauge pressures: 101.3kPa"),
+    "temperature_scale": ("SCALE", str, "convert old temperatures to ITS-90: IPTS-68 or IPTS-48"),
     "skip": ("ROWS", str, "rows to leave out, by their numbers in the file"),
     "encoding": ("NAME", str, "the text's encoding, where it is not detected"),
     "separator": ("CHAR", str, "the character between cells, or tab or space"),

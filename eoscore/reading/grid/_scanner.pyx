@@ -1,5 +1,6 @@
 """Parses the regular rows of a long table. Every number is the double nearest to its text."""
 
+cimport cython
 from cpython.buffer cimport PyBUF_WRITE
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.memoryview cimport PyMemoryView_FromMemory
@@ -157,83 +158,171 @@ cdef inline const char* label(const char* p, char separator, const char** first,
     return p + quoted if quoted == (p[0] == c'"') else NULL
 
 
-def parse(bytes content, Py_ssize_t start, int64_t line, numeric, char separator, char mark):
-    """The columns and line numbers of the rows from byte ``start``, or None if any row is irregular.
+def measure(bytes content, char line_end):
+    """The number of lines, the number of those that are not empty, and the start and length of the longest."""
+    cdef const char* p = content
+    cdef const char* end = p + len(content)
+    cdef const char* stop
+    cdef Py_ssize_t lines = 0, filled = 0, start = 0, longest = 0
+    while p < end:
+        stop = <const char*>memchr(p, line_end, end - p)
+        if stop == NULL:
+            stop = end
+        if stop - p > longest:
+            start, longest = p - <const char*>content, stop - p
+        lines += 1
+        filled += stop - p > (p[0] == c'\r')
+        p = stop + 1
+    return lines, filled, start, longest
 
-    A column is floats where ``numeric`` says so, else text. Bytes end in a zero, which stops every scan.
-    """
-    cdef const char* p = <const char*>content + start
-    cdef const char* end = <const char*>content + len(content)
-    cdef const char* cell
-    cdef const char* first = NULL
-    cdef const char* last = NULL
-    cdef Py_ssize_t width = len(numeric), size = 1, row = 0, column
+
+@cython.final
+cdef class Columns:
+    """The cells of the regular rows so far: floats where a column is numeric, and else text."""
+
+    cdef list columns
+    cdef dict known
+    cdef frozenset missing
+    cdef Py_ssize_t width, rows
+    cdef char separator, mark
+    cdef const char* end
     cdef double* floats[MAX_COLUMNS]
     cdef const char* above[MAX_COLUMNS]
     cdef Py_ssize_t above_length[MAX_COLUMNS]
+
+    cdef const char* take_row(self, const char* p) except? NULL:
+        """Stores a row and returns its end, or NULL if it is not regular."""
+        cdef const char* cell
+        cdef Py_ssize_t column
+        cdef bint filled = False
+        cdef char separator = self.separator
+        cdef double* value
+        for column in range(self.width):
+            cell = after_blanks(p, separator)
+            if self.floats[column] == NULL:
+                p = self.take_label(column, cell)
+            else:
+                value = self.floats[column] + self.rows
+                p = number(cell, self.end, self.mark, value)
+                if p == NULL or (p == cell and cell[0] != separator and cell[0] > c' ') or cell[0] & 0x80:
+                    p = self.take_missing(cell, value)
+                else:
+                    filled |= p != cell
+            if p == NULL or (separator == c' ' and p == cell):
+                return NULL
+            cell = after_blanks(p, separator)
+            if column < self.width - 1:
+                if (cell == p if separator == c' ' else cell[0] != separator):
+                    return NULL
+                p = cell + (separator != c' ')
+        cell += cell[0] == c'\r'
+        return cell if filled and (cell == self.end or cell[0] == c'\n') else NULL
+
+    cdef const char* take_label(self, Py_ssize_t column, const char* cell) except? NULL:
+        cdef const char* first = NULL
+        cdef const char* last = NULL
+        cdef const char* p = label(cell, self.separator, &first, &last)
+        cdef list texts = self.columns[column]
+        if p == NULL or (column == 0 and starts_comment(first)):
+            return NULL
+        if last - first == self.above_length[column] and memcmp(first, self.above[column], last - first) == 0:
+            texts.append(texts[self.rows - 1])
+        else:
+            text = PyUnicode_DecodeUTF8(first, last - first, NULL).strip()
+            texts.append(self.known.setdefault(text, text))
+            self.above[column], self.above_length[column] = first, last - first
+        return p
+
+    cdef const char* take_missing(self, const char* cell, double* value) except? NULL:
+        """A word such as "n/a" in a column of numbers."""
+        cdef const char* first = NULL
+        cdef const char* last = NULL
+        cdef const char* p = label(cell, self.separator, &first, &last)
+        if p == NULL or PyUnicode_DecodeUTF8(first, last - first, NULL).strip().lower() not in self.missing:
+            return NULL
+        value[0] = NAN
+        return p
+
+    cdef int drop_row(self) except -1:
+        """Forgets the labels of a row that proved irregular."""
+        cdef Py_ssize_t column
+        for column in range(self.width):
+            if self.floats[column] == NULL:
+                del self.columns[column][self.rows :]
+                self.above_length[column] = -1
+        return 0
+
+
+cdef inline bint starts_comment(const char* p) noexcept:
+    return p[0] == c'#' or p[0] == c'%' or p[0] == c'!' or (p[0] == c'/' and p[1] == c'/')
+
+
+def parse(
+    bytes content,
+    Py_ssize_t start,
+    int64_t line,
+    numeric,
+    char separator,
+    char mark,
+    frozenset missing=frozenset(),
+    Py_ssize_t size=0,
+    Py_ssize_t tail=0,
+):
+    """The rows from byte ``start``: the columns and line numbers of the regular ones, and the other lines.
+
+    Each other line is its number and its bytes. Those that start in the last ``tail`` bytes are among them.
+    ``size`` is at least the number of lines that are not empty. The result is None if the irregular
+    lines are too many. Bytes end in a zero, which stops every scan.
+    """
+    cdef const char* p = <const char*>content + start
+    cdef const char* end = <const char*>content + len(content)
+    cdef const char* stop
+    cdef Py_ssize_t column
     cdef double[::1] view
-    cdef bint filled
-    cdef list texts
-    cdef dict known = {}
-    if not 0 < width <= MAX_COLUMNS or not 0 <= start <= len(content):
+    cdef Columns table = Columns()
+    cdef list others = []
+    table.width, table.separator, table.mark, table.end = len(numeric), separator, mark, end
+    table.known, table.missing = {}, missing
+    if not 0 < table.width <= MAX_COLUMNS or not 0 <= start <= len(content):
         return None
-    cell = <const char*>memchr(p, c'\n', end - p)
-    while cell != NULL:
-        cell = <const char*>memchr(cell + 1, c'\n', end - cell - 1)
-        size += 1
-    if size * width > 2 * len(content):
+    size = max(size or measure(content, c'\n')[1], 1)
+    if size * table.width > 2 * len(content):
         return None
-    columns = [np.empty(size) if is_numeric else [] for is_numeric in numeric]
-    for column in range(width):
-        floats[column], above_length[column] = NULL, -1
+    table.columns = [np.empty(size) if is_numeric else [] for is_numeric in numeric]
+    for column in range(table.width):
+        table.floats[column], table.above_length[column] = NULL, -1
         if numeric[column]:
-            view = columns[column]
-            floats[column] = &view[0]
+            view = table.columns[column]
+            table.floats[column] = &view[0]
     lines = np.empty(size, dtype=np.int64)
     cdef int64_t[::1] line_of = lines
 
     while p < end:
-        cell = after_blanks(p, separator)
-        if cell[0] != c'\n' and cell[0] != c'\r' and cell != end:
-            filled = False
-            for column in range(width):
-                cell = after_blanks(p, separator)
-                if floats[column] != NULL:
-                    p = number(cell, end, mark, floats[column] + row)
-                else:
-                    p = label(cell, separator, &first, &last)
-                if p == NULL or (separator == c' ' and p == cell):
-                    return None
-                filled |= floats[column] != NULL and p != cell
-                if floats[column] == NULL:
-                    texts = columns[column]
-                    if last - first == above_length[column] and memcmp(first, above[column], last - first) == 0:
-                        texts.append(texts[row - 1])
-                    else:
-                        text = PyUnicode_DecodeUTF8(first, last - first, NULL).strip()
-                        texts.append(known.setdefault(text, text))
-                        above[column], above_length[column] = first, last - first
-                cell = after_blanks(p, separator)
-                if column < width - 1:
-                    if (cell == p if separator == c' ' else cell[0] != separator):
-                        return None
-                    p = cell + (separator != c' ')
-            if not filled:
+        stop = after_blanks(p, separator)
+        stop += stop[0] == c'\r'
+        if stop[0] != c'\n' and stop != end:
+            if table.rows == size:
                 return None
-            line_of[row] = line
-            row += 1
-        p = cell + (cell[0] == c'\r')
-        if p < end and p[0] != c'\n':
-            return None
-        p += 1
+            stop = table.take_row(p) if end - p > tail else NULL
+            if stop != NULL:
+                line_of[table.rows] = line
+                table.rows += 1
+            else:
+                table.drop_row()
+                stop = <const char*>memchr(p, c'\n', end - p)
+                if stop == NULL:
+                    stop = end
+                others.append((line, p[: stop - p]))
+                if len(others) > tail + 1000 + table.rows:
+                    return None
+        p = stop + 1
         line += 1
 
-    for column in range(width):
-        if floats[column] == NULL:
-            columns[column] = np.fromiter(columns[column], object, row)
-        else:
-            columns[column] = columns[column][:row]
-    return columns, lines[:row]
+    columns = [
+        column_cells[: table.rows] if is_numeric else np.fromiter(column_cells, object, table.rows)
+        for column_cells, is_numeric in zip(table.columns, numeric)
+    ]
+    return columns, lines[: table.rows], others
 
 
 def encode(list cells):

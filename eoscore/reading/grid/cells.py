@@ -4,6 +4,7 @@ import contextlib
 import math
 import re
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,17 @@ _UNGROUPED = {mark: re.compile(rf"\d*(?:[{mark}]\d*)?") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
 _LONGEST = 400
 
+PLUS_MINUS = r"(?:±|\+/-|\+-)"
+_POWER = r"(?:[eE][-+]?\d+| ?[x*] ?10\^[-+]?\d+)"
+_ANNOTATION = re.compile(r"^\W{0,3}\d.*?[(±+^*†‡⁰¹²³⁴-⁹]")
+_FOOTNOTE = re.compile(r"(.*[\d)]) ?(?:\^\w{1,2}(?:,\w)*|\^?[*†‡]{1,3})")
+_CONCISE = re.compile(rf"([-+]?[\d.,' ]*[\d.]) ?\(±?(\d*[.,]?\d+)\)({_POWER})?")
+_SCALED_PAIR = re.compile(rf"\(([^()±]+?) ?{PLUS_MINUS} ?([^()]+)\)({_POWER})")
+_PAIR = re.compile(rf"\(?([^()±]+?) ?\(?{PLUS_MINUS} ?([^()%‰]+?) ?([%‰])?\)?")
+
+#: What a workbook's cell holds in place of a value that was never computed.
+UNSAVED = "=(no saved value)"
+
 
 class AmbiguousMark(Exception):
     """The cell at ``args[0]`` is one number with a decimal point and another with a decimal comma."""
@@ -52,7 +64,49 @@ def readings(cell: str) -> dict[str, float]:
 
 
 def is_number(cell: str | float) -> bool:
-    return not isinstance(cell, str) or bool(_PLAIN.fullmatch(cell) or readings(cell))
+    return not isinstance(cell, str) or bool(_PLAIN.fullmatch(cell) or readings(cell) or annotated(cell))
+
+
+class Annotated(NamedTuple):
+    """A number that shares its cell. Both numbers are text, as their decimal mark is not yet known."""
+
+    value: str
+    uncertainty: str = ""
+    #: "%" or "‰" for a relative uncertainty.
+    unit: str = ""
+    has_footnote: bool = False
+
+
+def annotated(cell: str) -> Annotated | None:
+    """The parts of "998.2(3)", "998.2 ± 0.3", "(1.2 ± 0.1)e-3" or "998.2^a"."""
+    if len(cell) > _LONGEST or not _ANNOTATION.search(cell):
+        return None
+    text = plain(cell)
+    if found := _FOOTNOTE.fullmatch(text):
+        # "10^5" is a power.
+        is_value = readings(found[1]) and not (found[1] == "10" and text[-1].isdigit())
+        inner = Annotated(found[1]) if is_value else annotated(found[1])
+        return inner and inner._replace(has_footnote=True)
+    if found := _CONCISE.fullmatch(text):
+        value, digits, power = found.groups("")
+        parts = Annotated(value + power, _in_last_digits(digits, value) + power)
+    elif found := _SCALED_PAIR.fullmatch(text):
+        parts = Annotated(found[1] + found[3], found[2] + found[3])
+    elif found := _PAIR.fullmatch(text):
+        parts = Annotated(found[1], found[2], found[3] or "")
+    else:
+        return None
+    return parts if readings(parts.value) and readings(parts.uncertainty) else None
+
+
+def _in_last_digits(digits: str, value: str) -> str:
+    """The 3 of "998.2(3)" is 0.3 (GUM 7.2.2). The 1.2 of "998.2(1.2)" is as written."""
+    decimals = re.search(r"([.,])([\d ]*)$", value)
+    if not digits.isdigit() or not decimals:
+        return digits
+    count = len(decimals[2].replace(" ", ""))
+    digits = digits.zfill(count + 1)
+    return digits[: len(digits) - count] + decimals[1] + digits[len(digits) - count :]
 
 
 def marks_in(cells: Iterable[str | float]) -> frozenset[str]:

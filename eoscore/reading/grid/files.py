@@ -25,9 +25,11 @@ _EXPECTED = re.compile(
     r"(?<![^\W\d])ρ(?![a-df-km-uw-z])|[°º] ?[CFRK]|℃|(?<=[mt])[³²]|[µμ](?=Pa|mol)|(?<=\w)·|±"
 )
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or has a password. Save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     b"%PDF": "a PDF. Copy its table into a spreadsheet first",
+    b"BZh91AY": "compressed with bzip2. Unpack it first",
+    b"\xfd7zXZ": "compressed with xz. Unpack it first",
+    b"{\\rtf": "an RTF document. Copy its table into a spreadsheet first",
     b"PAR1": "a Parquet file. Load it with pandas and pass the frame",
 }
 
@@ -82,11 +84,14 @@ def _content(file: Any, name: str, start: bytes = b"") -> tuple[bytes, str | Non
     return b"".join(blocks), None
 
 
-def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str, bool]:
-    """The text with "\\n" for every line end, its encoding, and whether any letter rests on a guess."""
+def check_format(content: bytes, name: str) -> None:
     for magic, advice in _OTHER_FORMATS.items():
         if content.startswith(magic):
             raise DataError(f"{name} is {advice}.")
+
+
+def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str, bool]:
+    """The text with "\\n" for every line end, its encoding, and whether any letter rests on a guess."""
     encoding = encoding or _marked_encoding(content)
     guessed = False
     try:
@@ -103,7 +108,7 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str, b
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise DataError(
-            f"{name} is not a text file or an xlsx workbook. If it is text, give {as_option('encoding')}."
+            f"{name} is not a text file or a workbook. If it is text, give {as_option('encoding')}."
         )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

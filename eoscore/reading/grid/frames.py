@@ -1,5 +1,6 @@
 """Takes a grid of cells from a pandas frame or a mapping."""
 
+import re
 from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
@@ -9,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eoscore.errors import DataError, RequestError
+from eoscore.reading.grid.head import find_head
 from eoscore.reading.grid.layout import Grid
+from eoscore.reading.grid.rows import Row, count_roles
 
 
 def cell_of(value: Any) -> str | float:
@@ -30,10 +33,12 @@ def read_mapping(source: Any, name: str) -> Grid:
             raise RequestError("Cannot read a pandas Series. Give a DataFrame.")
         named = [level for level in source.index.names if level is not None and level not in source.columns]
         items = (source.reset_index(named) if named else source).items()
-    headers, columns = [], []
+    headers: list[str] = []
+    columns = []
+    levels = []
     for key, values in items:
-        header = f"{key[0]} [{key[1]}]" if isinstance(key, tuple) and len(key) == 2 and key[1] else key
-        header = str(header[0] if isinstance(header, tuple) and header else header).strip()
+        levels.append(_levels(key))
+        header = _header(key, headers)
         if hasattr(values, "magnitude") and hasattr(values, "units"):
             header, values = f"{header} [{values.units:~C}]", values.magnitude
         headers.append(header)
@@ -45,7 +50,36 @@ def read_mapping(source: Any, name: str) -> Grid:
     size = next(iter(lengths.values()), 1 if columns else 0)
     if not size:
         raise DataError(f"{name} has no rows.")
-    return Grid(headers, [np.broadcast_to(c, size) for c in columns], np.arange(1, size + 1, dtype=np.int64))
+    headers, notes = _stacked(levels, headers)
+    rows = np.arange(1, size + 1, dtype=np.int64)
+    return Grid(headers, [np.broadcast_to(column, size) for column in columns], rows, notes)
+
+
+def _levels(key: Any) -> list[str]:
+    """The rows of a column's header, without what pandas invents for an empty cell."""
+    texts = [str(level).strip() for level in (key if isinstance(key, tuple) and key else [key])]
+    return ["" if re.fullmatch(r"Unnamed: \d+(_level_\d+)?", text) else text for text in texts]
+
+
+def _header(key: Any, earlier: list[str]) -> str:
+    header, *others = _levels(key)
+    if len(others) == 1 and others[0]:
+        return f"{header} [{others[0]}]"
+    # pandas renames the second "T/K" to "T/K.1".
+    first = re.sub(r"\.\d+$", "", header)
+    return first if first in earlier else header
+
+
+def _stacked(levels: list[list[str]], plain: list[str]) -> tuple[list[str], list[Row]]:
+    """Several levels are read like the rows of a file's header. ``plain`` serves where that finds less."""
+    depth = max(map(len, levels))
+    if depth == 1:
+        return plain, []
+    rows = [Row(n - depth, [each[n] if n < len(each) else "" for each in levels]) for n in range(depth)]
+    head = find_head(rows)
+    if len(head.headers) != len(plain) or count_roles(Row(0, head.headers)) < count_roles(Row(0, plain)):
+        return plain, []
+    return head.headers, [row for row in rows if row not in head.rows]
 
 
 def _column(values: Any, place: str) -> NDArray[Any]:

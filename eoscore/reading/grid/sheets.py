@@ -1,61 +1,35 @@
-"""Takes a grid of cells from an xlsx workbook, a pandas frame or a mapping."""
+"""The sheets of a workbook, or the tables of a document, and their grids."""
 
-import contextlib
-import io
-import re
-import zipfile
-from collections.abc import Collection
-from typing import Any
-from xml.parsers import expat
+from collections.abc import Collection, Sequence
 
 import attrs
+import numpy as np
 
-from eoscore._support.quiet import quietly
-from eoscore.errors import DataError, EoscoreError, RequestError, UnavailableError
+from eoscore._support.wording import as_option
+from eoscore.errors import Caution, DataError, RequestError
 from eoscore.reading.grid import layout
-from eoscore.reading.grid.frames import cell_of
-from eoscore.reading.grid.layout import Grid, Row
+from eoscore.reading.grid.headers import parse_header
+from eoscore.reading.grid.layout import Grid
+from eoscore.reading.grid.rows import Row
 
-MAX_UNPACKED_BYTES = 500_000_000
-MAX_XML_DEPTH = 64
 MAX_SHEET_ROWS = 1_048_576
 
 
-def read_workbook(content: bytes, name: str, sheet: str | int | None, skip: Collection[int]) -> list[Grid]:
-    """A grid for the chosen sheet, or for each visible sheet that holds numbers."""
-    try:
-        import openpyxl
-    except ImportError:
-        raise UnavailableError(f"Reading {name} needs openpyxl: pip install 'eoscore[xlsx]'.") from None
-    try:
-        _check_archive(content, name)
-        # openpyxl warns of the styles and extensions that it would lose in saving.
-        with quietly(UserWarning):
-            book = openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
-            )
-            sheets = {each.title: _rows(each, name) for each in _chosen(book.worksheets, sheet, name)}
-    except EoscoreError:
-        raise
-    except Exception as error:  # A damaged workbook raises almost anything.
-        raise DataError(
-            f"{name} is not a readable xlsx workbook ({error}). Save it as xlsx or CSV."
-        ) from None
-    grids, failures = [], []
-    for title, rows in sheets.items():
-        try:
-            grid = layout.build_grid(rows, f"{name}, sheet {title!r}", skip, delimited=False)
-            grids.append(attrs.evolve(grid, format={"sheet": title}))
-        except DataError as error:
-            failures.append(str(error))
-    if not grids:
-        raise DataError(" ".join(failures) or f"{name} has no visible sheet.")
-    return grids
+@attrs.define
+class Sheet:
+    """Rows that are not empty. Rows and columns that its author hid or struck out are numbered from 1."""
+
+    title: str
+    rows: list[Row] = attrs.Factory(list)
+    is_visible: bool = True
+    hidden_rows: set[int] = attrs.Factory(set)
+    hidden_columns: set[int] = attrs.Factory(set)
 
 
-def _chosen(sheets: list[Any], sheet: str | int | None, name: str) -> list[Any]:
+def chosen(sheets: Sequence[Sheet], sheet: str | int | None, name: str) -> list[Sheet]:
+    """The sheet with a title or a number from 1, or else all that are visible."""
     if sheet is None:
-        return [each for each in sheets if each.sheet_state == "visible"]
+        return [each for each in sheets if each.is_visible]
     found = [each for each in sheets if each.title == str(sheet)]
     found = found or [each for number, each in enumerate(sheets, 1) if str(number) == str(sheet)]
     if not found:
@@ -64,57 +38,37 @@ def _chosen(sheets: list[Any], sheet: str | int | None, name: str) -> list[Any]:
     return found
 
 
-def _check_archive(content: bytes, name: str) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        # zipfile never unpacks more than the size that a member declares.
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise DataError(f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB.")
-        for member in archive.infolist():
-            with archive.open(member) as file:
-                _check_xml(file, name)
+def grids_of(
+    sheets: Sequence[Sheet], name: str, sheet: str | int | None, skip: Collection[int]
+) -> list[Grid]:
+    """A grid for each chosen sheet that holds numbers."""
+    grids: list[Grid] = []
+    failures: list[DataError] = []
+    lost = []
+    for each in chosen(sheets, sheet, name):
+        try:
+            grid = layout.build_grid(each.rows, f"{name}, sheet {each.title!r}", skip, delimited=False)
+        except DataError as error:
+            failures.append(error)
+            if any(layout.count_numbers(row.cells) >= 2 for row in each.rows):
+                lost.append(Caution("table_left_out", f"another sheet is left out: {error}"))
+        else:
+            warnings = grid.warnings + _hidden(each, grid)
+            grids.append(attrs.evolve(grid, format={"sheet": each.title}, warnings=warnings))
+    if len(failures) == 1 and not grids:
+        raise failures[0]
+    if not grids:
+        raise DataError(" ".join(map(str, failures)) or f"{name} has no visible sheet or table.")
+    return [attrs.evolve(grid, warnings=grid.warnings + lost) for grid in grids]
 
 
-def _check_xml(file: Any, name: str) -> None:
-    depth = 0
-
-    def enter(*_: object) -> None:
-        nonlocal depth
-        depth += 1
-        if depth > MAX_XML_DEPTH:
-            raise DataError(f"{name} nests XML deeper than the limit of {MAX_XML_DEPTH}.")
-
-    def leave(*_: object) -> None:
-        nonlocal depth
-        depth -= 1
-
-    def refuse(*_: object) -> None:
-        raise DataError(f"{name} declares XML entities, which no spreadsheet writes. Save it again.")
-
-    parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = enter, leave, refuse
-    # Pictures are not XML, and openpyxl reports the damage in any part that it needs.
-    with contextlib.suppress(expat.ExpatError):
-        parser.ParseFile(file)
-
-
-def _rows(sheet: Any, name: str) -> list[Row]:
-    # The size that a sheet declares is often wrong.
-    sheet.reset_dimensions()
-    rows = []
-    for number, record in enumerate(sheet.iter_rows(), 1):
-        if number > MAX_SHEET_ROWS:
-            raise DataError(f"{name} has a sheet beyond the limit of {MAX_SHEET_ROWS:,} rows.")
-        cells = [_sheet_cell(cell) for cell in record[: layout.MAX_COLUMNS]]
-        while cells and cells[-1] == "":
-            cells.pop()
-        if cells:
-            rows.append(Row(number, cells))
-    return rows
-
-
-def _sheet_cell(cell: Any) -> str | float:
-    value = cell_of(cell.value)
-    # A cell that shows 0.1% holds 0.001, and its header says "%".
-    if isinstance(value, float) and re.search(r"(?<!\\)%", re.sub(r'"[^"]*"', "", cell.number_format or "")):
-        return f"{value * 100:.15g}%"
-    return value
+def _hidden(sheet: Sheet, grid: Grid) -> list[Caution]:
+    warnings = []
+    if rows := grid.row[np.isin(grid.row, list(sheet.hidden_rows))].tolist():
+        advice = as_option("skip", rows) if len(rows) <= 50 else as_option("skip")
+        text = f"{layout.rows_text(rows)}: hidden or struck out, but read. To leave that out, give {advice}."
+        warnings.append(Caution("hidden_cells", text))
+    for number, header in enumerate(grid.headers, 1):
+        if number in sheet.hidden_columns and parse_header(header).name:
+            warnings.append(Caution("hidden_cells", f"column {header!r} is hidden, but read like any other."))
+    return warnings

@@ -12,9 +12,10 @@ from eoscore._support.types import Array
 from eoscore._support.wording import as_option
 from eoscore.data import units
 from eoscore.data.kinds import SI_UNITS
-from eoscore.errors import DataError
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT
 from eoscore.reading.grid.cells import rounding
+from eoscore.reading.refusals import refusal
+from eoscore.reading.table import scales
 from eoscore.reading.table.columns import GROUPS, Column
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 # Beyond the rounding of the cells. They allow for older values of R, molar masses and the ice point.
 RELATIVE_TOLERANCE = 1e-3
 TEMPERATURE_TOLERANCE = 0.02
-_SIGNED = ("h", "s", "B2")
+_SIGNED = ("h", "s", "B2", "B3")
 
 
 def in_si(table: Table, column: Column) -> Array:
@@ -32,9 +33,12 @@ def in_si(table: Table, column: Column) -> Array:
     if role not in _SIGNED:
         # Zero is a state that an equation can be asked for, though not a measurement.
         impossible = values <= 0 if role in ("T", "v", "Z", "molar_mass") else values < 0
-        table._refuse(
-            impossible, column, f"{{cell}} is too low for an absolute {role}. Correct it or its unit"
-        )
+        table._refuse(impossible, column, f"is too low for an absolute {role}, or has a wrong unit")
+    if role == "T" and (scale := scales.OLD.get(column.heading.scale)):
+        outside = (values < scale.lowest) | (values > scale.highest)
+        span = f"{scale.lowest:g} to {scale.highest:g} K"
+        table._refuse(outside, column, f"is outside {span}, where {column.heading.scale} can be converted")
+        values = values + scale.correction(values)
     return values
 
 
@@ -84,9 +88,12 @@ def _check(table: Table, first: Column, a: Array, second: Column, b: Array) -> N
             if len(wrong):
                 index, role = wrong[0], GROUPS.get(first.heading.role, first.heading.role)
                 key = first.number if first.header == second.header else first.key
-                raise DataError(
-                    f"{table.name}, row {table.row[index]}: {first.title} and {second.title} disagree. They "
-                    f"give {role} = {a[index]:.6g} and {b[index]:.6g} {SI_UNITS[role]}. Check the units and "
-                    "any molar mass, or choose one, as in "
-                    f"{as_option('columns', {first.heading.role: key})}."
+                raise refusal(
+                    table.name,
+                    f"{first.title} and {second.title} disagree. They give {role} = {a[index]:.6g} and "
+                    f"{b[index]:.6g} {SI_UNITS[role]}. Check the units and any molar mass. If they "
+                    "are blocks "
+                    "side by side, head them alike. Otherwise choose one, as in "
+                    f"{as_option('columns', {first.heading.role: key})}.",
+                    f"row {table.row[index]}",
                 )

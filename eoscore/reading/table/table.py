@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -15,23 +15,18 @@ from eoscore._support.wording import as_option
 from eoscore.data import units
 from eoscore.data.arrays import Labels, Rows
 from eoscore.data.kinds import SI_UNITS
-from eoscore.errors import DataError, MissingMolarMassError, RequestError
+from eoscore.errors import DataError, RequestError
 from eoscore.reading.grid import cells, headers
 from eoscore.reading.grid.frames import read_mapping
-from eoscore.reading.grid.headers import LABEL_ROLES
-from eoscore.reading.grid.layout import Grid, Omission
-from eoscore.reading.table.columns import Column, columns_of, find, labels, only, shorten
+from eoscore.reading.grid.layout import Grid, Omission, is_few, rows_text
+from eoscore.reading.grid.names import LABEL_ROLES, Heading, from_name
+from eoscore.reading.grid.rows import Row
+from eoscore.reading.refusals import Fault, error_of, refusal
+from eoscore.reading.table import remarks
+from eoscore.reading.table.absence import absent, no_molar_mass, no_unit
+from eoscore.reading.table.columns import MEASURED, Column, columns_of, find, labels, only, shorten
 from eoscore.reading.table.redundancy import combined
-from eoscore.substances.names import identity, known_fluid
-
-_MOST_REMARKS = 200
-_EXAMPLE_UNITS = SI_UNITS | {
-    "P": "MPa",
-    "P_sat": "MPa",
-    "rho": "kg/m3",
-    "B2": "cm3/mol",
-    "molar_mass": "g/mol",
-}
+from eoscore.substances.names import known_fluid
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
@@ -70,6 +65,8 @@ class Table:
     _omitted: tuple[Omission, ...] = attrs.field(default=(), alias="_omitted")
     _remarks: tuple[str, ...] = attrs.field(default=(), alias="_remarks")
     _format: Mapping[str, str] = attrs.field(factory=dict, alias="_format")
+    _notes: tuple[Row, ...] = attrs.field(default=(), alias="_notes")
+    _is_arranged: bool = attrs.field(default=False, alias="_is_arranged")
 
     @classmethod
     def of(
@@ -104,7 +101,7 @@ class Table:
         return f"<Table {self.name}: {len(self)} rows of {', '.join(map(shorten, self.headers))}>"
 
     def __contains__(self, key: str) -> bool:
-        if isinstance(key, str) and headers.from_name(key):
+        if isinstance(key, str) and from_name(key):
             return bool(self._holding(key))
         return bool(find(self._columns, key) or self._named(str(key)))
 
@@ -141,7 +138,7 @@ class Table:
             column = self._by_header(key)
             values = self._written(column) if unit is None else self._converted(column, unit)
         if not blanks:
-            self._refuse(np.isnan(values), column, "is empty. Fill it in")
+            self._refuse(np.isnan(values), column, "is empty")
         return np.array(values)
 
     def text(self, key: str | int) -> Labels:
@@ -153,7 +150,7 @@ class Table:
         distinct, position = column.coded
         return labels(distinct, position[self._chosen], f"{self.name}, {column.title}")
 
-    # What follows is shared within eoscore.data, and kept from plugins.
+    # What follows is shared within eoscore.reading, and kept from plugins.
 
     def _holding(self, name: str) -> list[Column]:
         """The columns of a role. One that is wholly empty counts as absent."""
@@ -167,7 +164,7 @@ class Table:
     def _first(self, role: str) -> Column:
         if found := self._holding(role):
             return found[0]
-        raise DataError(self._absence(role))
+        raise error_of(self.name, [absent(self, role)])
 
     def _named(self, key: str) -> list[Column]:
         """The columns whose header is ``key`` followed by a unit."""
@@ -179,60 +176,58 @@ class Table:
             return named[0]
         return only(self._columns, key, self.name)
 
-    def _absence(self, role: str, wanted: str = "") -> str:
-        """Why no column holds a quantity, and which option settles it."""
-        if not any(self.headers):
-            return (
-                f"{self.name} has no header row that could be understood. Name its {len(self._columns)} "
-                f"columns in order, as in {as_option('columns', ['T/K', 'P/MPa', 'rho/(kg/m3)'])}."
-            )
-        start = f"{self.name} has no column of {wanted or role}"
-        for column in self._columns:
-            if column.heading.name == role and column.is_empty:
-                formulas = (
-                    " If it holds formulas, save it from a spreadsheet." if "sheet" in self._format else ""
-                )
-                return f"{start}: {column.title} is empty.{formulas}"
-            similar = None if column.heading.name else headers.resembles(column.header)
-            if similar and similar[0].name == role and not headers.unit_in(column.header, SI_UNITS[role]):
-                return (
-                    f"{start}. In {column.title}, {similar[1]!r} is not a known unit of {role}. Give the "
-                    f"right one, as in {as_option('units', {role: _EXAMPLE_UNITS[role]})}."
-                )
-        others = [c for c in self._columns if not c.heading.name and c.header and role in SI_UNITS]
-        likely = next((c.key for c in others if headers.unit_in(c.header, SI_UNITS[role])), "its header")
-        listed = ", ".join(repr(shorten(header)) for header in self.headers[:20] if header)
-        constant = (
-            f", or its one value, as in {as_option('constants', {role: '... ' + _EXAMPLE_UNITS[role]})}"
-            if role in ("T", "P")
-            else ""
-        )
-        return f"{start} among {listed}. Name it, as in {as_option('columns', {role: likely})}{constant}."
-
-    def _refuse(self, mask: Mask, column: Column, fault: str) -> None:
-        """Name the first cell in ``mask``. "{cell}" in ``fault`` stands for its content."""
+    def _fault(self, mask: Mask, column: Column, fault: str, **options: Any) -> Fault | None:
+        """Names the first cell in ``mask``, and proposes to leave out its rows or else its column."""
         if not mask.any():
-            return
-        first, count = int(np.argmax(mask)), int(mask.sum())
-        row, cell = self.row[first], shorten(cells.as_text(column.cells[self._chosen][first]))
-        more = f" {count - 1} more rows have the same fault." if count > 1 else ""
-        fault = fault.replace("{cell}", repr(cell))
-        raise DataError(
-            f"{self.name}, row {row}, {column.title}: the cell {fault}, or give "
-            f"{as_option('skip', [row])}.{more}"
-        )
+            return None
+        rows, first = self._all_rows[self._chosen][mask], int(np.argmax(mask))
+        cell = cells.as_text(column.cells[self._chosen][first])
+        subject = f"the cell {shorten(cell)!r}" if cell else "the cell"
+        if cell == cells.UNSAVED:
+            subject, fault = (
+                "the cell",
+                "is a formula with no saved value, which a spreadsheet would compute on saving",
+            )
+        more = f" The same holds in {rows_text(rows[1:])}." if len(rows) > 1 else ""
+        # Without such a row, the rows under it would pass for part of the table above it.
+        if headers.parse_header(cell).quantity or known_fluid(cell):
+            more += " If it starts another table or fluid, split the file."
+        elif is_few(rows, len(self)) and len(rows) < len(self):
+            options = options or {"skip": np.unique(rows).tolist()}
+        elif self._can_spare(column):
+            options = options or {"columns": self._ignoring(column)}
+        return Fault(f"{subject} {fault}.{more}", f"row {rows[0]}, {column.title}", options)
+
+    def _refuse(self, mask: Mask, column: Column, fault: str, **options: Any) -> None:
+        if found := self._fault(mask, column, fault, **options):
+            raise error_of(self.name, [found])
+
+    def _can_spare(self, column: Column) -> bool:
+        others = [c for c in self._columns if c is not column and c.heading.quantity in MEASURED]
+        return bool(column.heading.uncertainty or (column.heading.quantity in MEASURED and others))
+
+    def _ignoring(self, column: Column) -> dict[str | int, None]:
+        """The value of ``columns=`` that passes a column over."""
+        name = column.heading.name
+        is_only = sum(other.heading.name == name for other in self._columns) == 1
+        is_own = column.origin == "layout" or headers.parse_header(column.header).name == name
+        if column.origin == "option":
+            return {column.number: None}
+        return {name if name and is_only and is_own else column.key: None}
 
     def _written(self, column: Column) -> Array:
         try:
             values = column.values[self._chosen]
         except cells.AmbiguousMark as doubt:
             index = doubt.args[0]
-            raise DataError(
-                f"{self.name}, row {self._all_rows[index]}, {column.title}: {column.cells[index]!r} may "
-                "hold a decimal mark or a thousands separator. Give the decimal mark: "
-                f"{as_option('decimal', ',')} or '.'."
+            raise refusal(
+                self.name,
+                f"{column.cells[index]!r} may hold a decimal mark or a thousands separator. Say which of ',' "
+                "and '.' is the decimal mark.",
+                f"row {self._all_rows[index]}, {column.title}",
+                decimal=...,
             ) from None
-        self._refuse(np.isinf(values), column, "{cell} is not a finite number. Correct it")
+        self._refuse(np.isinf(values), column, "is not a finite number")
         return values
 
     def _molar_masses(self) -> Any:
@@ -240,40 +235,38 @@ class Table:
             return self.column("molar_mass")
         return self.molar_mass
 
-    def _converted(self, column: Column, wanted: str, *, difference: bool = False) -> Array:
-        heading, place = column.heading, f"{self.name}, {column.title}"
+    def _lacks(self, column: Column, wanted: str) -> list[Fault]:
+        """What must be known before a column can be converted."""
+        heading = column.heading
         unit = heading.unit if heading.unit is not None else headers.unit_in(column.header, wanted)
-        if unit is None and units.parse_unit(wanted).dimension != units.NONE:
-            example = {column.key: _EXAMPLE_UNITS.get(heading.role, wanted)}
-            raise DataError(
-                f"{place} has no unit that is understood. Give it, as in {as_option('units', example)}."
-            )
-        values, unit = self._written(column), unit or ""
+        target = units.parse_unit(wanted)
+        if unit is None and target.dimension != units.NONE:
+            return [no_unit(column, self._columns)]
+        parsed = units.parse_unit(unit or "")
+        faults = []
+        if _is_gauge(heading, parsed, target) and self._ambient is None:
+            text = "this is a gauge pressure, so the ambient pressure is needed, such as '101.3 kPa'."
+            faults.append(Fault(text, column.title, {"ambient": ...}))
+        if units.molar_mass_power(parsed, target) and self._molar_masses() is None:
+            faults.append(no_molar_mass(self, column))
+        return faults
+
+    def _converted(self, column: Column, wanted: str) -> Array:
+        if faults := self._lacks(column, wanted):
+            raise error_of(self.name, faults)
+        heading, values = column.heading, self._written(column)
+        unit = heading.unit if heading.unit is not None else headers.unit_in(column.header, wanted) or ""
         parsed, target = units.parse_unit(unit), units.parse_unit(wanted)
-        gauge = (parsed.gauge or heading.gauge) and not (difference or heading.uncertainty or target.gauge)
-        if gauge and self._ambient is None:
-            raise DataError(
-                f"{place} is a gauge pressure. Give the pressure to add, as in "
-                f"{as_option('ambient', '101.3 kPa')}."
-            )
+        gauge = _is_gauge(heading, parsed, target)
         molar_mass = self._molar_masses() if units.molar_mass_power(parsed, target) else None
         try:
             with np.errstate(over="ignore"):
-                values = units.convert(
-                    values if heading.factor == 1 else values / heading.factor,
-                    unit,
-                    wanted,
-                    molar_mass,
-                    difference=difference or gauge or bool(heading.uncertainty),
-                )
-        except units.NeedsMolarMass:
-            raise MissingMolarMassError(
-                f"{place} is in {unit}, which needs the molar mass. Give {as_option('fluid', 'CO2')} or the "
-                f"like, or {as_option('molar_mass', '44.01 g/mol')} or the like."
-            ) from None
+                values = values if heading.factor == 1 else values / heading.factor
+                is_difference = gauge or bool(heading.uncertainty)
+                values = units.convert(values, unit, wanted, molar_mass, difference=is_difference)
         except RequestError as error:
-            raise DataError(f"{place}: {error}") from None
-        self._refuse(np.isinf(values), column, "{cell} is out of range. Correct it")
+            raise DataError(f"{self.name}, {column.title}: {error}") from None
+        self._refuse(np.isinf(values), column, "is out of range")
         return values + units.convert(self._ambient, "Pa", wanted) if gauge else values
 
     def _quantity(self, role: str) -> Array:
@@ -316,48 +309,24 @@ class Table:
         return [", ".join(each) if any(each) else "" for each in zip(*parts, strict=True)], codes
 
 
+def _is_gauge(heading: Heading, unit: units.Unit, wanted: units.Unit) -> bool:
+    return (unit.gauge or heading.gauge) and not (heading.uncertainty or wanted.gauge)
+
+
 def from_grid(grid: Grid, name: str) -> Table:
     name = f"{name}, sheet {grid.format['sheet']!r}" if "sheet" in grid.format else name
-    mass = _stated(grid.remarks, "molar[ _]mass|molecular[ _]weight", name)
-    try:
-        molar_mass = units.quantity(re.sub(r"(?<=\d),(?=\d)", ".", mass), "kg/mol") if mass else None
-    except RequestError:
-        molar_mass = None  # If it is needed, the error will ask for it.
-    titles = list(dict.fromkeys(identity(r) for r in grid.remarks[:_MOST_REMARKS] if known_fluid(r)))
-    if len(titles) > 1:
-        raise DataError(
-            f"{name} has blocks headed {' and '.join(titles)}. "
-            "Split the file, or give each row's fluid in a column."
-        )
-    warnings = list(grid.warnings)
-    if any(
-        re.search(r"(?i)ga(u)?ge pressure|pressures? (are|is) gau?ge|\b(psig|barg)\b", r)
-        for r in grid.remarks
-    ):
-        warnings.append(
-            "a comment speaks of gauge pressure. Only a unit such as 'barg' marks a column as that."
-        )
+    texts = [" ".join(filter(None, note.cells)) for note in grid.notes]
+    remarks.check_one_fluid(texts, name)
     return Table(
         name=name,
-        fluid=_stated(grid.remarks, "fluid|substance", name),
-        citation=_stated(grid.remarks, "citation", None),
-        molar_mass=molar_mass,
-        warnings=tuple(warnings),
+        fluid=remarks.stated(texts, "fluid|substance", name),
+        citation=remarks.stated(texts, "citation"),
+        molar_mass=remarks.molar_mass(texts, name),
+        warnings=(*grid.warnings, *remarks.doubts(texts)),
         _columns=tuple(columns_of(grid)),
         _all_rows=grid.row,
         _omitted=tuple(grid.omitted),
-        _remarks=tuple(grid.remarks),
+        _notes=tuple(grid.notes),
+        _remarks=tuple(texts),
         _format=grid.format,
     )
-
-
-def _stated(remarks: Iterable[str], key: str, name: str | None) -> str:
-    """The value in a title or comment such as "fluid: argon". With ``name``, there may be only one."""
-    found = (re.fullmatch(rf"(?i)(?:{key}) ?[:=] ?(.+)", remark) for remark in remarks)
-    values: Sequence[str] = list(dict.fromkeys(match[1] for match in found if match))
-    if name and len(values) > 1:
-        raise DataError(
-            f"{name} states both {shorten(values[0])!r} and {shorten(values[1])!r}. "
-            "Split the file, or give each row's fluid in a column."
-        )
-    return "; ".join(values)

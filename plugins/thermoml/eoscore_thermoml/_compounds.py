@@ -1,34 +1,34 @@
 """The names and molar mass of a compound."""
 
-import contextlib
-import math
 import re
 from typing import NamedTuple
+from xml.etree.ElementTree import Element
 
 import molmass
-import thermoml_io
 
-import eoscore
+from eoscore_thermoml._xml import texts
 
 
-class Substance(NamedTuple):
+class Compound(NamedTuple):
+    """``aliases`` holds its names, formula, CAS number, InChI and InChIKey."""
+
     name: str
     aliases: tuple[str, ...]
     molar_mass: float | None
 
 
-def substance(compound: thermoml_io.Compound) -> Substance:
-    """Of its names, the first that eoscore knows is used, so that a fit finds the ideal-gas part."""
-    mass = _molar_mass(compound.formula or "")
-    names = [name for name in (*compound.common_names, compound.iupac_name, compound.cas_name) if name]
-    codes = (compound.formula, compound.cas_registry_number, compound.standard_inchi_key)
-    aliases = (*names, *(code for code in codes if code))
-    for name in names:
-        with contextlib.suppress(eoscore.RequestError):
-            known = eoscore.fluid(name)
-            if mass is None or math.isclose(mass, known.molar_mass, rel_tol=1e-3):
-                return Substance(name, (*aliases, known.name), mass)
-    return Substance(compound.preferred_name[:120], aliases, mass)
+def compound_of(element: Element) -> Compound:
+    names = texts(element, "sCommonName", "sIUPACName", "sCASName")
+    formulas = texts(element, "sFormulaMolec")
+    numbers = [_cas(text) for text in texts(element, "RegNum/nCASRNum")]
+    aliases = (*names, *formulas, *numbers, *texts(element, "sStandardInChIKey", "sStandardInChI"))
+    name = aliases[0][:120] if aliases else "unnamed compound"
+    return Compound(name, aliases, _molar_mass(formulas[0]) if formulas else None)
+
+
+def _cas(text: str) -> str:
+    """ThermoML writes 124-38-9 as a whole number."""
+    return f"{text[:-3]}-{text[-3:-1]}-{text[-1]}" if re.fullmatch(r"[0-9]{5,10}", text) else text
 
 
 def _molar_mass(formula: str) -> float | None:

@@ -272,6 +272,6 @@ def test_a_gas_mixture_that_is_labelled_liquid(shared_data):
         eoscore.read(path)
     with pytest.warns(DataWarning, match="labelled liquid"):
         data = eoscore.read(path, composition=0.2403)
-    assert "liquid" not in data.phase and [m.kind for m in data.measurements] == ["B2"]
+    assert "liquid" not in data.phase and [m.kind for m in data.measurements] == ["B2", "B3"]
     table = read_table(path, set=1)
     assert len(table) == 142 and span(table["Z"]) == (0.7449, 0.9965)

@@ -1,0 +1,1 @@
+"""From the columns of one fluid to the points of a dataset."""
