@@ -35,7 +35,10 @@ def no_unit(column: Column, columns: Sequence[Column]) -> Fault:
 
 
 def no_molar_mass(table: Table, column: Column) -> Fault:
-    text = f"a unit of mass needs the molar mass, from {as_option('fluid')} or {as_option('molar_mass')}."
+    text = (
+        f"a unit of mass needs the molar mass, from the like of {as_option('fluid', 'CO2')} or "
+        f"{as_option('molar_mass', '44.01 g/mol')}."
+    )
     # A name cannot help where the table has one already, or holds a mixture.
     option = "molar_mass" if table.fluid or "composition" in table else "fluid"
     return Fault(text, column.title, {option: ...}, needs_molar_mass=True)
