@@ -95,9 +95,7 @@ def _with_headers_split(rows: list[Row]) -> list[Row]:
     for index, row in enumerate(rows[: rows.index(numeric[0])]):
         if sum(map(bool, row.cells)) < sum(usual) and row.cells[0]:
             split = Row(row.number, header_cells("  ".join(filter(None, row.cells)), sum(usual)))
-            is_better = count_roles(split) > max(count_roles(row), 1) or (
-                is_units(split) and not is_units(row)
-            )
+            is_better = count_roles(split) > max(count_roles(row), 1) or is_units(split)
             if len(split.cells) == sum(usual) and is_better:
                 cells = iter(split.cells)
                 rows[index] = Row(row.number, [next(cells) if is_filled else "" for is_filled in usual])

@@ -195,6 +195,7 @@ def _composed(own: str, pieces: Sequence[Piece]) -> str:
     parts = [("", text) if is_unit(text) else name_and_unit(text) for text in texts]
     unit = name_and_unit(own)[1] or next((unit for _, unit in reversed(parts) if unit), "")
     names = [name for name, _ in parts if name]
+    own_names = {name_and_unit(piece.text)[0] for piece in pieces if piece.is_own and not is_unit(piece.text)}
     suffix = f" [{unit}]" if unit else ""
     whole = " ".join(names) + suffix
     if any(is_derived(piece.text) for piece in pieces if piece.text != own):
@@ -206,9 +207,12 @@ def _composed(own: str, pieces: Sequence[Piece]) -> str:
             role = parse_header(header, common_only=True).name
             # Without its word of phase, a density would pass for another. "vf" has one of its own.
             keeps_phase = not needed or "_" in role or role in ("T", "P", "cp0")
-            if role and keeps_phase:
+            # What only spans the column from the side cannot name it alone, over a name of its own.
+            if role and keeps_phase and (not own_names or own_names.intersection(chosen)):
                 return own if parse_header(own) == parse_header(header) else header
     is_lost = not own or any(_PHASE_WORD.search(piece.text) for piece in pieces if piece.is_own)
+    if is_lost and not own and not needed:
+        return " ".join(piece.text for piece in pieces if piece.is_own)
     return whole if is_lost and parse_header(own).role not in ("Z", "h", "s") else own
 
 

@@ -22,7 +22,7 @@ _NAME = re.compile(
 _UNCERTAINTY = re.compile(r"\b[uU]\w* ?\(\w+\) ?= ?[\d.,eE-]+ ?[^\s,;]*")
 _PLAIN_WORDS = re.compile(
     r"(?i)(?<![\w-])(?:(?:table|run|series|set|block|isotherm|isobar|isochore|no|part)s?\.?(?: ?#?S?\d+\b)?"
-    r"|at|and|of|for|the|all|in|a|were|are|data|values|results|points|measured|measurements?|taken|pure|constant"
+    r"|at|and|of|for|the|all|in|(?-i:a)|were|are|data|values|results|points|measured|measurements?|taken|pure|constant"
     r"|experimental|continued|compressed|liquid|gas(?:eous)?|vapou?r|supercritical|phase|fluid|temperature"
     r"|pressure|atmospheric|densit(?:y|ies)|speeds?|sound|heat|capacit(?:y|ies))(?![\w-])"
 )

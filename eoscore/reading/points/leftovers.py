@@ -13,7 +13,7 @@ from eoscore.reading.grid import headers, statements
 from eoscore.reading.grid.cells import is_number
 from eoscore.reading.grid.names import LABEL_ROLES
 from eoscore.reading.options import Options
-from eoscore.reading.table.absence import role_by_unit, suits
+from eoscore.reading.table.absence import role_by_unit
 from eoscore.reading.table.columns import MEASURED, Column
 from eoscore.reading.table.table import Table
 
@@ -85,8 +85,6 @@ def _if_unknown(table: Table, column: Column) -> str:
         return ""
     if role := role_by_unit(column):
         return f"its header is not understood. If it holds {role}, give {_naming(role, column)}."
-    if suits(column, "P") and re.search(r"(?i)sat|vap|^p\W?[°*σ0]", header):
-        return f"its header is not understood. If it holds vapour pressures, give {_naming('P_sat', column)}."
     own, similar = headers.parse_header(header), headers.resembles(header)
     if own.quantity in MEASURED and len(header) > 1:
         return f"it has no unit, and another column gives {own.role}."

@@ -1,5 +1,6 @@
 """Gathers all that keeps a table from being read, so that one message can settle it."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 import attrs
@@ -56,7 +57,14 @@ def _nothing_measured(table: Table) -> list[Fault]:
         return [absence.suggestion(column, role) for column, role in guesses]
     for column in absence.unknown(table):
         similar = headers.resembles(column.header.lstrip("-10^23456789 "))
-        if similar and (role := similar[0].quantity) in MEASURED:
+        # A sign after the name, as in "Cv°", makes it another quantity.
+        if (
+            not similar
+            or absence.is_function(column.header)
+            or re.match(r"°(?![CF])|\* ?(?! ?1)", similar[1])
+        ):
+            continue
+        if (role := similar[0].quantity) in MEASURED:
             text = "the header is not understood. State the unit of its cells, with any factor: '1e-3 m3/kg'."
             return [Fault(text, column.title, {"columns": {role: column.key}, "units": {role: ...}})]
     start = f"has no column of density, volume or Z among {', '.join(map(repr, table.headers[:20]))}."
@@ -86,7 +94,7 @@ def everything(table: Table, options: Options) -> list[Fault]:
     if isinstance(named, Mapping) and (sure := {role: key for role, key in named.items() if key is not ...}):
         columns = owners.settled(assigning.assigned(table._columns, sure, table.name))
         table = attrs.evolve(table, _columns=tuple(columns))
-        faults += [f for f in absent_columns(table, Source(table, options, [])) if "constants" in f.options]
+        return faults + everything(table, options)
     try:
         table = selection.identified(table, options, [])
     except EoscoreError:

@@ -22,16 +22,16 @@ BY_UNIT = ("rho", "v", "w", "cp", "B3")
 # A fall in density of more than this, as the pressure rises, is no scatter.
 _SCATTER = 3e-3
 _SAMPLE = 5000
+_FUNCTION = re.compile(r"(?i)^(?:1 ?/|ln|lg|log|sqrt|√)|^[^\W\d]+ ?(?:[-+] ?\d|\^-?\d)|\w [-+] \w|^(\w+)-\1")
 
 
 def no_unit(column: Column, columns: Sequence[Column]) -> Fault:
     name = column.heading.name
     is_only = name and sum(other.heading.name == name for other in columns) == 1
-    factor = (
-        " The unit must hold the factor, as '1e-3 m3/kg' does." if headers.has_factor(column.header) else ""
-    )
-    options = {"units": {name if is_only else column.key: ...}}
-    return Fault(f"there is no unit that is understood.{factor}", column.title, options)
+    text = f"there is no unit that is understood. One is written as in {as_option('units', {'P': 'MPa'})}."
+    if headers.has_factor(column.header):
+        text += " It must hold the header's factor, as '1e-3 m3/kg' does."
+    return Fault(text, column.title, {"units": {name if is_only else column.key: ...}})
 
 
 def no_molar_mass(table: Table, column: Column) -> Fault:
@@ -58,19 +58,23 @@ def suits(column: Column, role: str) -> bool:
         or headers.unit_in(column.header, SI_UNITS[role]) is None
     ):
         return False
-    name = headers.name_and_unit(column.header)[0]
-    is_function = re.search(
-        r"(?i)^(?:1 ?/|ln|lg|log|sqrt|√)|[\w)] ?- ?\d|\^-?\d", name
-    ) and not headers.has_factor(name)
     similar = headers.resembles(column.header)
     is_other = similar is not None and (similar[0].uncertainty or similar[0].role in ("h", "s"))
-    return not (is_function or is_other or statements.parse(column.header).statements)
+    return not (is_other or is_function(column.header))
+
+
+def is_function(header: str) -> bool:
+    """Whether a header alters its quantity, as "ln p", "rho - 1000", "w^2" and "rho (20 °C)" do."""
+    name = re.sub(r"10\^[-+]?\d+", "", headers.name_and_unit(header)[0].partition("/(")[0])
+    return bool(_FUNCTION.search(name) or statements.parse(header).statements)
 
 
 def role_by_unit(column: Column) -> str:
     """The measured quantity that an unknown column seems to hold, or ""."""
     role = next((role for role in BY_UNIT if suits(column, role)), "")
     header = column.header.lower()
+    if suits(column, "P") and re.search(r"sat|vap|^p\W?[°*σ0]", header):
+        return "P_sat"
     if role == "v" and re.search(r"virial|^\W*(10\S* ?)?b", header):
         return "B2"
     if role == "cp" and re.search(r"isochor|volume|c_?v", header):
@@ -136,7 +140,9 @@ def _empty(table: Table, role: str) -> Fault | None:
 def _unknown_unit(table: Table, role: str) -> Fault | None:
     for column in unknown(table):
         similar = headers.resembles(column.header)
-        if similar and similar[0].name == role and not headers.unit_in(column.header, SI_UNITS[role]):
+        if is_function(column.header) or not similar or similar[0].name != role:
+            continue
+        if not headers.unit_in(column.header, SI_UNITS[role]):
             text = f"{similar[1]!r} is not a known unit of {role}."
             return Fault(text, column.title, {"units": {role: ...}})
     return None
