@@ -96,6 +96,10 @@ class EOS:
         object.__setattr__(self, "R", check_gas_constant(float(self.R)))
         object.__setattr__(self, "molar_mass", checked_molar_mass(self.molar_mass, RequestError))
         density.check_phase(self.branch)
+        if "vapor" in self.model.lacks:
+            if self.branch == "vapor":
+                raise RequestError(f"Model {self.model.name!r} has no vapour: {self.model.lacks['vapor']}")
+            object.__setattr__(self, "branch", "liquid")
         object.__setattr__(self, "parameters", FrozenMap({name: self.parameters[name] for name in names}))
         object.__setattr__(self, "_equation", Equation(self))
 

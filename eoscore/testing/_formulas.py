@@ -170,7 +170,7 @@ def units(specimen: Specimen) -> Passed:
     Z, change = eos.derivatives(T, rho, "Z")[0], f"With the parameters converted to {other.P} and {other.rho}"
     fault = (
         f"{change} by their units, Z changes {{by}}. Either a Parameter's unit is wrong, or the formula "
-        "holds a constant that has units: use p.R and p.density_scale."
+        "holds a constant that has units: use p.R, p.pressure_scale and p.density_scale."
     )
     error = (same.derivatives(T, rho, "Z")[0] - Z) / (1 + abs(Z))
     worst = within(error, specimen.tolerance(1e-9), fault, T, rho)

@@ -36,7 +36,7 @@ from eoscore.testing._report import (
 )
 from eoscore.testing._specimens import Specimen, name_of, registered, specimens_of
 
-_LACKS = ("ideal_gas_limit", "virial", "saturation", "metastable")
+_LACKS = ("ideal_gas_limit", "virial", "saturation", "metastable", "vapor", "compressibility", "expansivity")
 _MOST_SETS, _SAMPLE = 40, 6
 
 

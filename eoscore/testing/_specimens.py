@@ -166,11 +166,15 @@ def _points(data: Any) -> Dataset:
 
 
 def plain(eos: EOS, form: str, T: Array, rho: Array) -> Array:
-    """One of the model's formulas run on NumPy arrays: Z for "pressure" and "Z", else A_res/(RT)."""
+    """One of the model's formulas run on NumPy arrays: A_res/(RT) for "helmholtz", else Z."""
     scale = eos.units.density_scale(eos.molar_mass)
     R = eos.R * scale / eos.units.pressure_scale
     own = {"R": R, "molar_mass": eos.molar_mass or np.nan, "density_scale": scale}
+    own["pressure_scale"] = eos.units.pressure_scale
     p = Constants({name: np.float64(value) for name, value in {**own, **eos.parameters}.items()})
+    if form == "rho":
+        (P,) = eos.derivatives(T, rho, "P")
+        return P / (scale * eos.model.rho(T.copy(), P / eos.units.pressure_scale, p) * eos.R * T)
     values = np.broadcast_to(getattr(eos.model, form)(T.copy(), rho / scale, p), T.shape)
     return values / (rho / scale * R * T) if form == "pressure" else values
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eoscore._support.quiet import quietly
 from eoscore._support.types import Array, Mask
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
-from eoscore.kernel.interfaces.model import overrides
+from eoscore.kernel.interfaces.model import overrides, writes_rho
 from eoscore.testing._report import require
 from eoscore.thermo.pure.dome import critical_of, dome_of
 from eoscore.thermo.pure.roots import own_branch
@@ -18,6 +19,8 @@ from eoscore.thermo.pure.roots import own_branch
 _ISOTHERMS, _SCANNED, _EVERY = 12, 320, 16
 # Fractions of the highest density, for the gas at low temperature.
 _DILUTE = np.array([3e-4, 1e-3, 3e-3, 0.01, 0.02, 0.035])
+# Of the range of pressure.
+_SHARES = np.linspace(0.02, 0.98, 12)
 # dP/drho over RT. Nearer to a spinodal or the critical point, differences lose their digits.
 _LEAST_SLOPE = 0.03
 
@@ -49,7 +52,9 @@ def _temperatures(eos: EOS) -> Array:
     low, high = eos.range.T
     if low == 0 or high == math.inf:
         critical = critical_of(eos._equation)
-        usual = (0.7 * critical.T, 2 * critical.T) if critical else (250.0, 500.0)
+        usual = (280.0, 350.0) if "vapor" in eos.model.lacks else (250.0, 500.0)
+        if critical:
+            usual = (0.7 * critical.T, 2 * critical.T)
         low = low or min(usual[0], high / 2)
         high = high if high < math.inf else max(usual[1], 2 * low)
     # Inside the ends, which leaves room for differences.
@@ -77,7 +82,7 @@ def _isotherm(eos: EOS, T: float, rho: Array) -> tuple[Array, Mask, Mask, str]:
     else:
         gas = usable = _first_run(rising)
     # Without a saturation curve, a model that chooses its own roots may hold this gas to be metastable.
-    has_one_branch = branch != "stable" and not overrides(eos.model, "density")
+    has_one_branch = branch != "stable" and (writes_rho(eos.model) or not overrides(eos.model, "density"))
     is_sure = has_one_branch or (dome is not None and dome.T_min <= T) or rising.all()
     usable = usable & (slope > _LEAST_SLOPE * eos.R * T) & (P > 0)
     if eos.range.P[1] == eos.range.rho[1] == math.inf:
@@ -99,7 +104,22 @@ def _grid(eos: EOS, top: float) -> tuple[States, Mask]:
     return found, np.isin(found.rho, kept)
 
 
+def _at_pressures(eos: EOS) -> States:
+    """For a liquid or a formula in P, whose densities may span too little for a scan of them to meet."""
+    low, high = eos.range.P
+    high = high if high < math.inf else max(2e7, 2 * low)
+    T, P = (
+        axis.ravel() for axis in np.meshgrid(_temperatures(eos), low + (high - low) * _SHARES, indexing="ij")
+    )
+    with quietly():
+        rho = eos.density(T, P)
+    found = States(T, rho, P, np.full(len(T), "stable"), np.full(len(T), eos.branch != "liquid"))
+    return found.where(np.isfinite(rho) & ~eos.range.outside(T, P, rho, computed=("rho",)))
+
+
 def states_of(eos: EOS) -> States:
+    if (writes_rho(eos.model) or "vapor" in eos.model.lacks) and len((found := _at_pressures(eos)).T) >= 4:
+        return found
     top = eos.range.rho[1]
     if top == math.inf:
         critical = critical_of(eos._equation)

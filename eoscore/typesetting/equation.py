@@ -20,12 +20,14 @@ from eoscore.typesetting.notation import Piece
 _LEFT_SIDES = {
     "pressure": notation.symbol("P"),
     "Z": notation.symbol("Z"),
+    "rho": notation.symbol("rho"),
     "helmholtz": notation.fraction(
         notation.symbol("A_res"), notation.row(notation.symbol("R"), notation.TIMES, notation.symbol("T"))
     ),
 }
 # How the inputs that are no parameters are written.
 _SPELLINGS = {"T": "T", "rho": "rho", "R": "R", "molar_mass": "M", "density_scale": "rho_unit"}
+_SPELLINGS |= {"P": "P", "pressure_scale": "P_unit"}
 _FOR_PARTS = ("y", "z", "xi", "chi", "psi", "part")
 
 
@@ -62,6 +64,7 @@ def _constants(eos: EOS) -> dict[str, tuple[Any, str]]:
         "R": (eos.R * density_scale / units.pressure_scale, units.label("{P}/({rho} K)")),
         "molar_mass": (eos.molar_mass, "kg/mol"),
         "density_scale": (density_scale, f"mol/m3 in one {units.rho}"),
+        "pressure_scale": (units.pressure_scale, f"Pa in one {units.P}"),
     }
 
 
@@ -88,9 +91,10 @@ def typeset(eos: EOS) -> Typeset:
     # The "=" keeps these apart from parameters of the same name.
     inputs = {name: Symbol("input") for name in (*own, *parameters)}
     p = Constants(
-        {name: inputs[name] for name in parameters} | {name: inputs[f"{name}="] for name in constants}
+        {name: inputs[f"{name}="] for name in constants} | {name: inputs[name] for name in parameters}
     )
-    traced = trace(getattr(model, form), f"{type(model).__name__}.{form}", inputs["T="], inputs["rho="], p)
+    second = inputs["P=" if form == "rho" else "rho="]
+    traced = trace(getattr(model, form), f"{type(model).__name__}.{form}", inputs["T="], second, p)
     formula = expression_of(traced, {symbol.serial: name for name, symbol in inputs.items()})
 
     letter = next(one for one in _FOR_PARTS if not any(name.startswith(one) for name in parameters))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+import attrs
 import numpy as np
 
 from eoscore.eos import EOS
@@ -21,6 +22,10 @@ _DILUTE = 0.05
 _SHORT_GAP = 0.25
 # or across any gap over which Z departs from a straight line by less than this.
 _STRAIGHT = 0.005
+# Below any critical Z.
+_LIQUID_Z = 0.15
+# Pa. A liquid hardly feels this, so that 1 bar is no extrapolation from data at 1 atm.
+_UNFELT = 2e4
 
 
 def _reaches_ideal_gas(eos: EOS, T: float, rho: float, densest: float) -> bool:
@@ -55,6 +60,12 @@ def placed(problem: FitProblem, eos: EOS) -> EOS:
         T, P, rho = T[known], P[known], rho[known]
     thinnest = int(np.argmin(rho))
     measured = Range(T=span_T, P=(P.min(), P.max()), rho=(rho[thinnest], rho.max()))
+    lacks = eos.model.lacks
+    if "saturation" in lacks and "ideal_gas_limit" in lacks and (P < _LIQUID_Z * rho * eos.R * T).any():
+        eos = eos.replace(branch="liquid")  # its one phase is the one that was measured
+    if eos.branch == "liquid" and "ideal_gas_limit" in lacks:
+        low, high = measured.P
+        measured = attrs.evolve(measured, P=(max(low - _UNFELT, low / 2), high + _UNFELT))
     # The range comes first: it is what leads to the liquid's root.
     eos = eos.replace(range=measured, branch=problem._branch or eos.branch)
     saturated = any(other.kind in properties.SATURATED and len(other) for other in data.measurements)

@@ -5,17 +5,20 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from eoscore._support.types import Array
 from eoscore.errors import FormulaError, RequestError
-from eoscore.kernel._native.machine import Machine
+from eoscore.kernel._native.machine import Machine, callback_machine
 from eoscore.kernel.formula.algebra import RHO, Algebra, Polynomial, T, add, constant, distribute, single
 from eoscore.kernel.formula.assembly import Routine
-from eoscore.kernel.formula.outputs import Output, parameter_names, written_forms
+from eoscore.kernel.formula.inverse import pressure_at
+from eoscore.kernel.formula.outputs import DENSITY_AND_SLOPE, Output, parameter_names, written_forms
 from eoscore.kernel.formula.trace import Constants, Symbol, trace
-from eoscore.kernel.interfaces.model import Model
+from eoscore.kernel.interfaces.model import Model, writes_rho
 
 if TYPE_CHECKING:
     from eoscore.kernel.formula.numerical import NumericalFormula
@@ -49,14 +52,14 @@ class TracedFormula:
             "R": _monomial((R, 1), (PRESSURE_SCALE, -1), (DENSITY_SCALE, 1)),
             "molar_mass": single(MOLAR_MASS),
             "density_scale": single(DENSITY_SCALE),
+            "pressure_scale": single(PRESSURE_SCALE),
             **{name: single(index) for name, index in self._inputs.items()},
         }
         temperature, density = Symbol("input"), Symbol("input")
         symbols = {name: Symbol("input") for name in meanings}
         inputs = {symbols[name].serial: meaning for name, meaning in meanings.items()}
-        inputs.update(
-            {temperature.serial: single(T), density.serial: _monomial((RHO, 1), (DENSITY_SCALE, -1))}
-        )
+        scale = PRESSURE_SCALE if form == "rho" else DENSITY_SCALE
+        inputs.update({temperature.serial: single(T), density.serial: _monomial((RHO, 1), (scale, -1))})
         label = f"{type(model).__name__}.{form}"
         return self._algebra.convert(
             trace(getattr(model, form), label, temperature, density, Constants(symbols)), inputs
@@ -89,8 +92,11 @@ class TracedFormula:
                 lower, variable = output._replace(by_rho=output.by_rho - 1), RHO
             else:
                 raise RequestError("This model has no closed form for the Helmholtz energy.")
-            self._polynomials[output] = self._algebra.derivative(self._polynomial(lower), variable)
+            self._polynomials[output] = self._derivative(self._polynomial(lower), variable)
         return self._polynomials[output]
+
+    def _derivative(self, polynomial: Polynomial, variable: int) -> Polynomial:
+        return self._algebra.derivative(polynomial, variable)
 
     def machine(self, outputs: tuple[Output, ...], constants: Sequence[float]) -> Machine:
         with self._lock:
@@ -123,13 +129,67 @@ class TracedFormula:
         return tuple(chosen)
 
 
+def _evaluated(machine: Machine, count: int, temperatures: Array, P: Array) -> Array:
+    values = np.empty((count, len(P)))
+    machine.evaluate(temperatures, P, values)
+    return values
+
+
+class InverseFormula(TracedFormula):
+    """A formula for density. Its polynomials are in T and P, and P takes the place of density as an input."""
+
+    def _relate(self, written: dict[str, Polynomial]) -> dict[Output, Polynomial]:
+        algebra = self._algebra
+        rho = algebra.group(distribute(written["rho"], single(DENSITY_SCALE)))
+        volume = algebra.power(rho, -1)
+        Z = distribute(volume, _monomial((RHO, 1), (R, -1), (T, -1)))
+        return {
+            **dict(zip(DENSITY_AND_SLOPE, (rho, algebra.group(algebra.derivative(rho, RHO))), strict=True)),
+            Output("P"): single(RHO),
+            Output("Z"): Z,
+            Output("a", 0, 1): distribute(add(Z, constant(-1.0)), volume),
+        }
+
+    def _derivative(self, polynomial: Polynomial, variable: int) -> Polynomial:
+        """In density, or at constant density, by the rule for implicit functions."""
+        algebra, (rho, rho_P) = self._algebra, map(self._polynomial, DENSITY_AND_SLOPE)
+        by_density = distribute(algebra.derivative(polynomial, RHO), algebra.power(rho_P, -1))
+        if variable == RHO:
+            return by_density
+        drift = algebra.multiply(by_density, algebra.group(algebra.derivative(rho, variable)))
+        return add(algebra.derivative(polynomial, variable), distribute(drift, constant(-1.0)))
+
+    def machine(self, outputs: tuple[Output, ...], constants: Sequence[float]) -> Machine:
+        at_pressure = super().machine(outputs, constants)
+        if outputs == DENSITY_AND_SLOPE:
+            return at_pressure
+        density_and_slope = partial(_evaluated, super().machine(DENSITY_AND_SLOPE, constants), 2)
+
+        def evaluate(temperatures: Array, rho: Array) -> Array:
+            P = pressure_at(density_and_slope, temperatures, rho, constants[0])
+            return np.where(np.isnan(P), np.nan, _evaluated(at_pressure, len(outputs), temperatures, P))
+
+        return callback_machine(evaluate, len(outputs))
+
+    def at_zero_density(self, output: Output, constants: Sequence[float], temperatures: Array) -> Array:
+        """A gas's density vanishes with its pressure."""
+        from eoscore.kernel.formula.series import taylor
+
+        with self._lock:
+            polynomial = self._polynomial(output)
+        return taylor(self._algebra, polynomial, constants, temperatures, output.by_rho + 1)[0]
+
+    def linear_subset(self, names: Sequence[str]) -> tuple[str, ...]:
+        return ()
+
+
 _building = threading.RLock()
 
 
 @lru_cache(maxsize=256)
 def _build(model: Model) -> TracedFormula | NumericalFormula:
     if model.traceable:
-        return TracedFormula(model)
+        return InverseFormula(model) if writes_rho(model) else TracedFormula(model)
     from eoscore.kernel.formula.numerical import NumericalFormula
 
     return NumericalFormula(model)

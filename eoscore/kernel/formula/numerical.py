@@ -11,6 +11,7 @@ import numpy as np
 from eoscore._support.types import Array
 from eoscore.errors import FormulaError
 from eoscore.kernel._native.machine import Machine, callback_machine
+from eoscore.kernel.formula.inverse import pressure_at
 from eoscore.kernel.formula.outputs import Output, parameter_names, written_forms
 from eoscore.kernel.formula.trace import Constants
 from eoscore.kernel.interfaces.model import Model
@@ -90,6 +91,8 @@ class NumericalFormula:
         if output.parameter is not None:
             return self._by_parameter(output, constants)
         order, name = output.by_rho, output.quantity
+        if name == "rho":
+            return self._quantity("rho_P" if order else "rho", constants)
         if name == "a" and not self.has_helmholtz:
             order, name = order - 1, "a_rho"
         function = self._quantity(name, constants)
@@ -114,12 +117,16 @@ class NumericalFormula:
             "R": R * density_scale / pressure_scale,
             "molar_mass": molar_mass,
             "density_scale": density_scale,
+            "pressure_scale": pressure_scale,
         }
         p = Constants({**own, **dict(zip(self._names, values, strict=True))})
 
-        def call(form: str, T: Array, rho: Array) -> Array:
+        def call(form: str, T: Array, x: Array) -> Array:
             try:
-                return np.broadcast_to(getattr(self._model, form)(T, rho / density_scale, p), T.shape)
+                if form == "rho":
+                    return density_scale * np.broadcast_to(self._model.rho(T, x / pressure_scale, p), T.shape)
+                # A search may overshoot zero, which another library need not survive.
+                return np.where(x < 0, np.nan, getattr(self._model, form)(T, abs(x) / density_scale, p))
             except Exception as error:
                 label = f"{type(self._model).__name__}.{form}"
                 raise FormulaError(f"{label} failed on arrays: {type(error).__name__}: {error}") from error
@@ -127,12 +134,24 @@ class NumericalFormula:
         def a(T: Array, rho: Array) -> Array:
             return call("helmholtz", T, rho)
 
+        def density(T: Array, P: Array) -> Array:
+            return call("rho", T, P)
+
+        def density_and_slope(T: Array, P: Array) -> Array:
+            rho = density(T, P)
+            step = 1e-4 * np.maximum(abs(P) + rho * R * T, 1e-3)
+            return np.array([rho, (density(T, P + step) - density(T, P - step)) / (2 * step)])
+
         def Z(T: Array, rho: Array) -> Array:
+            if self._forms[0] == "rho":
+                return pressure_at(density_and_slope, T, rho, R) / (rho * R * T)
             if self._forms[0] == "pressure":
                 return pressure_scale * call("pressure", T, rho) / (rho * R * T)
             return call("Z", T, rho) if self._forms[0] == "Z" else 1 + rho * _by_density(a, 1)(T, rho)
 
         quantities: dict[str, Function] = {
+            "rho": density,
+            "rho_P": lambda T, P: density_and_slope(T, P)[1],
             "a": a,
             "Z": Z,
             "P": lambda T, rho: rho * R * T * Z(T, rho),

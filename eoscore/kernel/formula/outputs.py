@@ -4,7 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 from eoscore.errors import FormulaError, RequestError
-from eoscore.kernel.interfaces.model import Model, overrides
+from eoscore.kernel.interfaces.model import Model, overrides, writes_rho
 
 _RESERVED = ("R", "molar_mass", "density_scale")
 
@@ -16,6 +16,10 @@ class Output(NamedTuple):
     by_T: int = 0
     by_rho: int = 0
     parameter: str | None = None
+
+
+#: Of a formula that gives density: that, and its slope in P. A machine for these reads P in place of density.
+DENSITY_AND_SLOPE = (Output("rho"), Output("rho", 0, 1))
 
 
 @cache
@@ -31,10 +35,12 @@ def parse(name: str) -> Output:
 
 def written_forms(model: Model) -> list[str]:
     """The formulas that a model has; the first gives its pressures."""
+    if writes_rho(model):
+        return ["rho"]
     forms = [form for form in ("pressure", "Z", "helmholtz") if overrides(model, form)]
     if not forms:
         raise FormulaError(
-            f"{type(model).__name__} has no formula. Give it a method pressure, Z or helmholtz."
+            f"{type(model).__name__} has no formula. Give it a method pressure, Z or helmholtz, or rho."
         )
     return forms
 

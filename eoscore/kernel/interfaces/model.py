@@ -52,7 +52,8 @@ class _Declarations:
     parameters: Any = ()
     #: What the equation does not have, mapped to the reason that users are told. The keys are
     #: "ideal_gas_limit" (so no Helmholtz energy, caloric property or virial coefficient), "virial",
-    #: "saturation" (always the gas root), and "metastable".
+    #: "saturation" (always the gas root), "metastable", "vapor" (a liquid alone), and "compressibility"
+    #: or "expansivity" (the formula's slope in P or T means nothing).
     lacks: Any = FrozenMap()
 
 
@@ -60,13 +61,13 @@ class _Declarations:
 class Model(_Declarations):
     """The form of an equation of state, without values for its parameters.
 
-    A subclass sets `name` and `parameters`, and writes one of `pressure`, `Z` or `helmholtz` as
+    A subclass sets `name` and `parameters`, and writes one of `pressure`, `Z`, `helmholtz` or `rho` as
     ordinary arithmetic. The kernel traces that once and derives everything else. With both
     `helmholtz` and another, the other gives pressures and `helmholtz` spares the quadrature.
 
     A formula receives T in K, density in the set's units, and ``p``, which holds each parameter,
-    ``p.R`` in the set's units, ``p.molar_mass`` in kg/mol, and ``p.density_scale``, the mol/m3 in one
-    unit of density. Every other method works in SI.
+    ``p.R`` in the set's units, ``p.molar_mass`` in kg/mol, and ``p.pressure_scale`` and
+    ``p.density_scale``, the Pa and mol/m3 in one of the set's units. Every other method works in SI.
 
     The attrs fields of a subclass are its options, such as the order of a polynomial. They must be
     hashable and fit in JSON (numbers, text, None, tuples of these), because they key the cache of
@@ -98,6 +99,10 @@ class Model(_Declarations):
 
     def helmholtz(self, T: Any, rho: Any, p: Any) -> Any:
         """The residual Helmholtz energy over RT."""
+        raise NotImplementedError
+
+    def rho(self, T: Any, P: Any, p: Any) -> Any:
+        """Density from pressure, in the set's units. It counts only where no other formula is written."""
         raise NotImplementedError
 
     # The rest is optional. Where a method returns None, the kernel works it out from the formula.
@@ -144,4 +149,13 @@ class Model(_Declarations):
 
 def overrides(model: Model, method: str) -> bool:
     """Whether a model brings its own version of one of `Model`'s methods."""
+    if method == "density" and writes_rho(model):
+        return True  # such a formula is itself the choice of root
     return getattr(type(model), method) is not getattr(Model, method)
+
+
+def writes_rho(model: Model) -> bool:
+    """Whether a model's formula gives density from T and P."""
+    return overrides(model, "rho") and not any(
+        overrides(model, form) for form in ("pressure", "Z", "helmholtz")
+    )

@@ -15,7 +15,8 @@ from eoscore._support.types import Array, Phase, Values
 from eoscore.errors import RequestError, UnavailableError
 from eoscore.kernel._native.density import DensityTable
 from eoscore.kernel._native.machine import all_within
-from eoscore.kernel.interfaces.model import overrides
+from eoscore.kernel.formula.outputs import DENSITY_AND_SLOPE
+from eoscore.kernel.interfaces.model import overrides, writes_rho
 from eoscore.thermo.equation import DENSEST, TINY, Equation
 from eoscore.thermo.pure.density_table import build_table
 from eoscore.thermo.pure.direct import direct_density, is_cheaper
@@ -56,9 +57,27 @@ def _table(equation: Equation, T: Array) -> DensityTable:
     return equation.cached(_whole_table)
 
 
+def _require_branch(equation: Equation, branch: str, phase: str) -> None:
+    if phase != "stable" and branch not in ("stable", phase):
+        raise UnavailableError(
+            f"This {equation.model.name} equation describes the {branch} only, not the {phase}."
+        )
+
+
+def _as_written(equation: Equation, T: Array, P: Array, phase: str) -> Array:
+    """From a formula for density, where that is positive and rises with pressure."""
+    _require_branch(equation, own_branch(equation), phase)
+    values = np.empty((2, len(T)))
+    equation.machine(DENSITY_AND_SLOPE).evaluate(T, P, values)
+    rho, slope = values
+    return np.where((rho >= 0) & (rho < DENSEST) & (slope > 0), rho, np.nan)
+
+
 def _own_choice(equation: Equation, T: Array, P: Array, phase: str, tally: Tally, rho: Array) -> bool:
     usable = np.isfinite(T) & np.isfinite(P) & (T > 0)
     own = equation.model.density(equation.eos, T[usable], P[usable], cast("Phase", phase))
+    if own is None and writes_rho(equation.model):
+        own = _as_written(equation, T[usable], P[usable], phase)
     if own is None:
         return False
     tally.screen(T=T, P=P)
@@ -94,10 +113,7 @@ def _fill(equation: Equation, T: Array, P: Array, phase: str, tally: Tally, rho:
         return True
     if phase != "stable":
         branch = own_branch(equation)
-        if branch not in ("stable", phase):
-            raise UnavailableError(
-                f"This {equation.model.name} equation describes the {branch} only, not the {phase}."
-            )
+        _require_branch(equation, branch, phase)
         if branch == "stable" and (dome := dome_of(equation)) is not None:
             # The stable root stands only where it is the phase that was asked for.
             rho[(T < dome.critical.T) & ((P > dome.table(T)[0]) != (phase == "liquid"))] = np.nan

@@ -72,6 +72,13 @@ _OPTIONAL = {
 }
 
 
+# The properties that are no more than a slope which a model may lack.
+_SLOPES = {
+    "compressibility": ("compressibility", "dP_drho", "dP_dT"),
+    "expansivity": ("expansivity", "dP_dT"),
+}
+
+
 def require(eos: EOS, name: str) -> None:
     """Raise unless there is such a property and the equation has all that it needs."""
     if not isinstance(name, str) or name not in PROPERTIES:
@@ -79,6 +86,9 @@ def require(eos: EOS, name: str) -> None:
     needs = PROPERTIES[name].needs
     if "helmholtz" in needs:
         eos._equation.require("ideal_gas_limit", f"Helmholtz energy, so no {name}")
+    for slope, names in _SLOPES.items():
+        if name in names:
+            eos._equation.require(slope, name)
     if missing := [_OPTIONAL[need] for need in needs if need in _OPTIONAL and getattr(eos, need) is None]:
         things, arguments = zip(*missing, strict=True)
         flags = " and ".join(
@@ -97,7 +107,8 @@ def available(eos: EOS) -> list[str]:
     lacking = {need for need in _OPTIONAL if getattr(eos, need) is None}
     if "ideal_gas_limit" in eos.model.lacks:
         lacking.add("helmholtz")
-    return [name for name, row in PROPERTIES.items() if lacking.isdisjoint(row.needs)]
+    unknown = {name for slope, names in _SLOPES.items() if slope in eos.model.lacks for name in names}
+    return [name for name, row in PROPERTIES.items() if lacking.isdisjoint(row.needs) and name not in unknown]
 
 
 class Formulas:
