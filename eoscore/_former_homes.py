@@ -10,6 +10,7 @@ FORMER_HOMES = {
     "_types": ("_support.types",),
     "data.readers": ("reading.readers", "kernel.interfaces.reader"),
     "data.table": ("reading.table.table",),
+    "data.units": ("_support.units",),
     "fitter": ("kernel.interfaces.fitter", "fitting.problem", "fitting.objective.objective"),
     "fitting.bootstrap": ("fitting.resampling.bootstrap",),
     "fitting.default": ("fitting.solver.default",),

@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from eoscore._support.labelled import as_plain, is_labelled
 from eoscore._support.types import Array, Mask, Values
 from eoscore.errors import RequestError
 
 # Small enough to stay in cache, large enough to hide Python's overhead.
 CHUNK = 32768
 _HUGE_PAGE = 2**21 // 8  # in doubles
+
+_PLAIN = frozenset({float, int, np.float64, np.ndarray, list})
 
 _threads: int | None = None
 _worker = threading.local()
@@ -63,7 +66,11 @@ def as_numbers(name: str, value: Any) -> np.ndarray:
     return array
 
 
-def _broadcast(inputs: dict[str, Any]) -> tuple[list[np.ndarray], tuple[int, ...]]:
+def _broadcast(inputs: dict[str, Any], molar_mass: float | None) -> tuple[list[np.ndarray], tuple[int, ...]]:
+    for value in inputs.values():
+        if type(value) not in _PLAIN and is_labelled(value):
+            inputs = as_plain(inputs, molar_mass)
+            break
     arrays = [as_numbers(name, value) for name, value in inputs.items()]
     try:
         return arrays, np.broadcast(*arrays).shape
@@ -80,9 +87,13 @@ def _flat(array: np.ndarray, shape: tuple[int, ...]) -> Array:
     return spread.reshape(-1)
 
 
-def flatten(**inputs: Any) -> tuple[list[Array], tuple[int, ...]]:
-    """Flat, contiguous floats for each input, and their common shape. They may be the caller's own."""
-    arrays, shape = _broadcast(inputs)
+def flatten(molar_mass: float | None = None, /, **inputs: Any) -> tuple[list[Array], tuple[int, ...]]:
+    """Flat, contiguous floats for each input, and their common shape. They may be the caller's own.
+
+    Labelled inputs are aligned, and those with a unit are converted to the SI unit that goes with their
+    name. The molar mass converts between units of mass and of amount.
+    """
+    arrays, shape = _broadcast(inputs, molar_mass)
     return [_flat(array, shape) for array in arrays], shape
 
 
@@ -92,7 +103,9 @@ def shaped(values: Array, shape: tuple[int, ...]) -> Values:
 
 
 def is_lazy(*values: Any) -> bool:
-    return any(type(value).__module__.startswith("dask.array") for value in values)
+    """Beside a labelled input, a Dask array is computed at once, since blocks would lose the labels."""
+    has_dask = any(type(value).__module__.startswith("dask.array") for value in values)
+    return has_dask and not any(map(is_labelled, values))
 
 
 def map_lazily(function: Callable[..., Any], first: Any, second: Any) -> Any:
@@ -149,9 +162,9 @@ def _chunk_reader(array: np.ndarray, shape: tuple[int, ...]) -> Callable[[int, i
     return read
 
 
-def map_chunks(work: Callable[..., None], **inputs: Any) -> Values:
+def map_chunks(work: Callable[..., None], molar_mass: float | None = None, /, **inputs: Any) -> Values:
     """Call ``work(*chunks, out)`` over broadcast inputs. Nothing but the result grows with their size."""
-    arrays, shape = _broadcast(inputs)
+    arrays, shape = _broadcast(inputs, molar_mass)
     size = math.prod(shape)
     result = _allocate(size)
     if size <= CHUNK:

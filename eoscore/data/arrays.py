@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eoscore._support import labelled
 from eoscore.errors import DataError, RequestError
 
 Labels = NDArray[np.str_]
@@ -20,6 +21,16 @@ class Owned(NamedTuple):
     """An array of the right type that nothing else will change, and so needs no copy."""
 
     array: NDArray[Any]
+
+
+def unlabelled(given: Mapping[str, Any], units: Mapping[str, str], molar_mass: float | None = None) -> Fields:
+    """Labelled arrays aligned and in SI. A grid gives a point for each of its cells."""
+    if not any(map(labelled.is_labelled, given.values())):
+        return dict(given)
+    try:
+        return labelled.as_columns(given, labelled.as_plain(given, molar_mass, units))
+    except RequestError as error:
+        raise DataError(str(error)) from None
 
 
 def checked(given: Mapping[str, Any], *, signed: tuple[str, ...] = ()) -> Fields:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import numpy as np
 
-from eoscore.data import units
+from eoscore._support import units
 from eoscore.data.arrays import LABELS
 from eoscore.data.history import Step
 from eoscore.data.kinds import PVT, SI_UNITS

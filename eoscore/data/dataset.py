@@ -19,10 +19,11 @@ from eoscore.data.history import History
 from eoscore.data.kinds import AT_A_STATE, KINDS, VIRIAL
 from eoscore.errors import DataError, RequestError, suggest
 from eoscore.substances.molar_mass import checked_molar_mass
-from eoscore.substances.names import identity
+from eoscore.substances.names import same_fluid
 
 # Tables of molar masses differ by this much, through rounding and revised atomic weights.
 MOLAR_MASS_TOLERANCE = 1e-3
+_UNITS = {"T": "K", "P": "Pa", "rho": "mol/m3"}
 
 
 class _Points:
@@ -135,6 +136,7 @@ class Measurements(_Points):
         if kind not in AT_A_STATE and not (P is None and rho is None):
             raise DataError(f"Measurements of {kind} depend on T alone. Leave out P and rho.")
         given = dict(zip(self._ARRAYS, (T, value, P, rho, u, u_T, u_P, source, phase, row), strict=True))
+        given = arrays.unlabelled(given, _UNITS | dict.fromkeys(("value", "u"), KINDS[kind]))
         self._set({"kind": kind} | arrays.checked(given, signed=("value",) if kind in VIRIAL else ()))
 
     def __repr__(self) -> str:
@@ -219,6 +221,7 @@ class Dataset(_Points):
         if not all(isinstance(other, Measurements) for other in others):
             raise DataError("measurements= must hold Measurements objects.")
         given = dict(zip(self._ARRAYS, (T, P, rho, u_T, u_P, u_rho, source, run, phase, row), strict=True))
+        given = arrays.unlabelled(given, _UNITS, checked_molar_mass(molar_mass))
         self._set(arrays.checked(given) | {"passed_over": tuple(dict.fromkeys(passed_over))})
         self._set({"history": history or History()})
         self._set(
@@ -308,11 +311,6 @@ def _joined_citations(first: str, second: str) -> str:
     if f"; {first}; " in f"; {second}; ":
         return second
     return "; ".join(filter(None, (first, second)))
-
-
-def same_fluid(first: str, second: str) -> bool:
-    """Whether two names mean one fluid, as "CO2" and "carbon dioxide" do."""
-    return identity(first) == identity(second)
 
 
 def _distinct_runs(runs: Labels, taken: Labels) -> Labels:

@@ -9,8 +9,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eoscore._support import units
 from eoscore._support.wording import as_option
-from eoscore.data import units
 from eoscore.data.kinds import KINDS, PVT
 from eoscore.errors import RequestError, suggest
 from eoscore.reading.grid.headers import SCALES

@@ -23,6 +23,7 @@ from eoscore.kernel.registry import registry
 from eoscore.reading import selection
 from eoscore.reading.grid import files
 from eoscore.reading.grid.frames import read_mapping
+from eoscore.reading.grid.labels import without_labels
 from eoscore.reading.grid.layout import Omission, rows_text
 from eoscore.reading.options import NAMES, Options
 from eoscore.reading.points import needs
@@ -140,6 +141,7 @@ class Reading:
             self.name, self.format = source.name, "table"
             _check_names(given, (), self.name)
             return [source]
+        source = without_labels(source)
         if hasattr(source, "items"):
             self.format = "mapping" if isinstance(source, Mapping) else "frame"
             self.name = f"the {self.format}"

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eoscore._support.batches import flatten, shaped
+from eoscore._support.labelled import as_plain
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Mask, Scalar, Values
 from eoscore.errors import RequestError, suggest
@@ -57,6 +58,7 @@ def _rows(rows: Iterable[Iterable[float]]) -> Rows:
 
 
 def _paired(**columns: Any) -> Rows:
+    columns = as_plain(columns)
     first, second = (_finite(values, label) for label, values in columns.items())
     if len(first) != len(second):
         raise RequestError(f"{' and '.join(columns)} need one length, not {len(first)} and {len(second)}.")
@@ -150,8 +152,9 @@ class IdealGas:
     @classmethod
     def constant(cls, cp0: float, **options: Any) -> IdealGas:
         """A constant cp0, J/(mol K). The options are the other attributes, such as `T_range`."""
-        _check_molar(_finite([cp0], "cp0"))
-        return cls.polynomial([cp0], **options)
+        values = _finite(as_plain({"cp0": cp0}).values(), "cp0")
+        _check_molar(values)
+        return cls.polynomial(values, **options)
 
     @classmethod
     def polynomial(cls, coefficients: ArrayLike, powers: ArrayLike | None = None, **options: Any) -> IdealGas:
@@ -211,7 +214,7 @@ class IdealGas:
         self, *, T: float = 298.15, P: float = 101325.0, h: float = 0.0, s: float = 0.0
     ) -> IdealGas:
         """A copy in which the ideal gas has h, J/mol, and s, J/(mol K), at T, K, and P, Pa."""
-        return attrs.evolve(self, reference=(T, P, h, s))
+        return attrs.evolve(self, reference=as_plain({"T": T, "P": P, "h": h, "s": s}).values())
 
     @overload
     def cp0(self, T: Scalar) -> float: ...

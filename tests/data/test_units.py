@@ -5,7 +5,7 @@ import pint
 import pytest
 
 from eoscore import RequestError
-from eoscore.data.units import COMMON
+from eoscore._support.units import COMMON
 from eoscore.reading.grid.headers import parse_header
 from eoscore.tables import quantity
 

@@ -6,11 +6,11 @@ import argparse
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from eoscore._support import units
 from eoscore._support.wording import flag_of
 from eoscore.cli.flags import reading, substance, values
 from eoscore.cli.outputs import suffix_of
 from eoscore.cli.parser import Parser, UsageError, checked
-from eoscore.data import units
 from eoscore.errors import RequestError
 from eoscore.fitting.options import LOSSES, OBJECTIVES
 

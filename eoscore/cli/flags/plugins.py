@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from eoscore._support import hints
+from eoscore._support import hints, units
 from eoscore._support.wording import flag_of
 from eoscore.cli.flags import values
 from eoscore.cli.parser import Parser, UsageError, checked
-from eoscore.data import units
 from eoscore.errors import RequestError, suggest
 
 _PREFIX = "own:"

@@ -7,10 +7,10 @@ import os
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
+from eoscore._support import units
 from eoscore._support.wording import flag_of
 from eoscore.cli.flags import values
 from eoscore.cli.parser import Parser, UsageError, checked
-from eoscore.data import units
 from eoscore.errors import DataError, MissingMolarMassError, RequestError
 
 if TYPE_CHECKING:

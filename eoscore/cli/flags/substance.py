@@ -6,9 +6,9 @@ import argparse
 import math
 from typing import TYPE_CHECKING, Any
 
+from eoscore._support import units
 from eoscore.cli.flags import reading
 from eoscore.cli.parser import Parser, checked
-from eoscore.data import units
 from eoscore.errors import RequestError
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from eoscore._support import units
 from eoscore._support.types import Array
 from eoscore.cli.parser import BOOLEANS
-from eoscore.data import units
 from eoscore.errors import RequestError
 
 MAX_STATES = 1_000_000

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eoscore._support.types import Array
-from eoscore.data.units import NUMBER, plain
+from eoscore._support.units import NUMBER, plain
 from eoscore.data.writing import needs_guard
 
 #: The value of a cell that is not a number. An empty cell is NaN.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import attrs
 
-from eoscore.data import units
+from eoscore._support import units
 from eoscore.reading.grid import statements
 from eoscore.reading.grid.cells import is_number
 from eoscore.reading.grid.headers import is_derived, is_unit, name_and_unit, parse_header

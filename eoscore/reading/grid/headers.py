@@ -7,7 +7,7 @@ from itertools import islice
 
 import attrs
 
-from eoscore.data import units
+from eoscore._support import units
 from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import RequestError
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from eoscore.data import units
+from eoscore._support import units
 from eoscore.reading.grid import headers
 from eoscore.reading.grid.names import Heading
 from eoscore.substances.names import known_fluid

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 
+from eoscore._support import units
 from eoscore._support.types import Array, Mask
-from eoscore.data import units
 from eoscore.errors import Caution, DataError
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT
 from eoscore.reading.grid.layout import rows_text

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from eoscore._support import units
 from eoscore._support.types import Array
 from eoscore._support.wording import as_option
-from eoscore.data import units
 from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import Caution, DataError, RequestError
 from eoscore.reading.grid import headers

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eoscore._support import units
 from eoscore._support.wording import as_option
-from eoscore.data import units
 from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import DataError, RequestError, suggest
 from eoscore.reading.grid import cells, headers

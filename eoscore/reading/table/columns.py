@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from eoscore._support import units
 from eoscore._support.types import Array
-from eoscore.data import units
 from eoscore.data.arrays import Labels
 from eoscore.data.kinds import KINDS
 from eoscore.errors import DataError, suggest
@@ -169,7 +169,9 @@ def find(columns: Sequence[Column], key: object) -> list[Column]:
         if isinstance(key, str) and key and (found := [c for c in columns if same(c.header) == same(key)]):
             return found
     if isinstance(key, Integral | str):
-        return [column for column in columns if str(column.number) == str(key)]
+        numbered = [column for column in columns if str(column.number) == str(key)]
+        # The unit that an array carries is added to its name.
+        return numbered or [column for column in columns if column.header.startswith(f"{key} [")]
     return []
 
 

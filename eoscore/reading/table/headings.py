@@ -9,8 +9,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from eoscore._support import units
 from eoscore._support.wording import as_option
-from eoscore.data import units
 from eoscore.data.arrays import Rows
 from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import DataError

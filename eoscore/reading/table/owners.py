@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from eoscore.data import units
+from eoscore._support import units
 from eoscore.data.kinds import SI_UNITS
 from eoscore.reading.grid import headers
 from eoscore.reading.grid.names import Heading

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from eoscore._support import units
 from eoscore._support.types import Array
 from eoscore._support.wording import as_option
-from eoscore.data import units
 from eoscore.data.kinds import SI_UNITS
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT
 from eoscore.reading.grid.cells import rounding

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from eoscore._support import units
 from eoscore._support.wording import as_option
-from eoscore.data import units
 from eoscore.errors import Caution, DataError, RequestError
 from eoscore.reading.grid import statements
 from eoscore.reading.grid.headers import SCALES

@@ -10,9 +10,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eoscore._support import units
 from eoscore._support.types import Array, Mask
 from eoscore._support.wording import as_option
-from eoscore.data import units
 from eoscore.data.arrays import Labels, Rows
 from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import DataError, RequestError

@@ -111,8 +111,14 @@ def test_what_is_not_a_real_number_is_refused(selby, bad):
 def test_a_quantity_is_not_stripped_of_its_unit(selby):
     import pint
 
+    class Other(list):
+        unit = "MPa"
+
+    assert selby.density(350, pint.Quantity(np.ones(2), "MPa")) == pytest.approx(
+        [selby.density(350, 1e6)] * 2
+    )
     with pytest.raises(eoscore.RequestError, match="P carries a unit"):
-        selby.density(350, pint.Quantity(np.ones(2), "MPa"))
+        selby.density(350, Other([1.0, 1.0]))
 
 
 def test_masked_values_are_missing(selby):
