@@ -8,7 +8,7 @@ from typing import Any
 import eoscore
 from eoscore import testing
 from eoscore.cli.console import Console
-from eoscore.cli.flags import values
+from eoscore.cli.flags import scripts, values
 from eoscore.cli.flags.plugins import Offer, fields_of
 from eoscore.cli.parser import Parser, UsageError, checked
 from eoscore.errors import Caution, PluginError, RequestError, suggest
@@ -25,7 +25,9 @@ def add_arguments(parser: Parser) -> None:
     parser.epilog = (
         "With NAME before --help, its own options are listed too. The exit status is 1 on a failure."
     )
-    parser.add_argument("name", metavar="NAME", help="a model, fitter, reducer, published set or model file")
+    parser.add_argument(
+        "name", metavar="NAME", help="a model, fitter, reducer, published set, model file or script FILE.py"
+    )
     parser.add_argument("--kind", choices=tuple(_CHECKS), help="which to check, where several share the name")
     parser.add_argument(
         "--data",
@@ -42,7 +44,7 @@ def add_arguments(parser: Parser) -> None:
         help="the relative error allowed to a fitter or reducer (default: 0.001)",
     )
     parser.add_argument("--skip", metavar="CHECK,...", type=checked(values.names), help="checks to leave out")
-    offer, name = Offer(parser), next(iter(parser.words), "")
+    offer, name = Offer(parser), scripts.model_name(next(iter(parser.words), ""))
     for kind in _kinds(name):
         offer.add(f"options of the {kind} {name}", fields_of(registry.get(f"{kind}s", name)))
 
@@ -78,8 +80,15 @@ def _subjects(name: str, only: str | None, options: dict[str, Any]) -> dict[str,
 
 
 def run(arguments: argparse.Namespace, console: Console) -> int:
-    subjects = _subjects(arguments.name, arguments.kind, arguments.offer.chosen(arguments))
+    subjects = _subjects(
+        scripts.model_name(arguments.name), arguments.kind, arguments.offer.chosen(arguments)
+    )
     given = {key: value for key in _APPLIES_TO if (value := getattr(arguments, key)) is not None}
+    if "model" in given and scripts.is_script(given["model"]):
+        # A fitter takes it as its model; a model file may only need it defined.
+        given["model"] = scripts.model_name(given["model"])
+        if "fitter" not in subjects:
+            del given["model"]
     for key in given:
         if not subjects.keys() & _APPLIES_TO[key]:
             raise UsageError(

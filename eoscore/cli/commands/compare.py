@@ -7,7 +7,7 @@ from typing import Any
 
 import eoscore
 from eoscore.cli.console import Console
-from eoscore.cli.flags import fitting, reading, reporting, resampling, values
+from eoscore.cli.flags import fitting, reading, reporting, resampling, scripts, values
 from eoscore.cli.flags.plugins import Offer, fields_of
 from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser, UsageError, checked
@@ -20,7 +20,10 @@ def add_arguments(parser: Parser) -> None:
     parser.epilog = "The options of the --models are flags too. Each goes to the models that have it."
     reading.add_files(parser)
     parser.add_argument(
-        "--models", type=checked(values.names), metavar="MODELS", help="bwr,bender (default: all installed)"
+        "--models",
+        type=checked(values.names),
+        metavar="MODELS",
+        help="bwr,bender,FILE.py (default: all installed)",
     )
     parser.add_argument("-o", "--output", metavar="FILE", help="save the best model's equation (JSON)")
     reporting.add_options(parser)
@@ -31,7 +34,7 @@ def add_arguments(parser: Parser) -> None:
     fitting.add_options(parser)
     reading.add_options(parser)
     own: dict[str, set[str]] = {}
-    for name in values.split(parser.peek("--models") or ""):
+    for name in map(scripts.model_name, values.split(parser.peek("--models") or "")):
         if name in eoscore.available("models"):
             try:
                 model = registry.get("models", name)
@@ -57,7 +60,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
     data = reading.dataset(arguments)
     models: Any = names and {
         name: {key: value for key, value in chosen.items() if key in arguments.own.get(name, ())}
-        for name in names
+        for name in map(scripts.model_name, names)
     }
     shared = fitting.options(arguments, data)
     with resampling.options(arguments, console, "Comparing") as options:

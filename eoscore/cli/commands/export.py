@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import eoscore
 from eoscore.cli.console import Console
-from eoscore.cli.flags import substance
+from eoscore.cli.flags import scripts, substance
 from eoscore.cli.flags.plugins import Offer, fields_of
 from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser, UsageError
@@ -21,6 +21,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("equation", metavar="EQUATION", help=substance.EQUATION_HELP)
     parser.add_argument("--format", metavar="FORMAT", help="one of `eoscore list exporters`")
     parser.add_argument("-o", "--output", metavar="FILE", help="the file to write; by default it is printed")
+    scripts.add_option(parser)
     offer = Offer(parser)
     substance.add_options(parser)
     if (name := parser.peek("--format")) is not None:

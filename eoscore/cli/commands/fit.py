@@ -6,7 +6,7 @@ import argparse
 
 import eoscore
 from eoscore.cli.console import Console
-from eoscore.cli.flags import fitting, reading, reporting, resampling
+from eoscore.cli.flags import fitting, reading, reporting, resampling, scripts
 from eoscore.cli.flags.plugins import Offer, fields_of
 from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser, UsageError
@@ -19,7 +19,9 @@ def add_arguments(parser: Parser) -> None:
     parser.epilog = "With --model or --fitter before --help, their own options are listed too."
     reading.add_files(parser)
     parser.add_argument(
-        "--model", metavar="MODEL", help="one of `eoscore list models`; or a set or model file to start from"
+        "--model",
+        metavar="MODEL",
+        help="one of `eoscore list models`, a script FILE.py, or a set or model file to start from",
     )
     parser.add_argument("--fitter", metavar="NAME", help="the method; by default the model's own choice")
     parser.add_argument("-o", "--output", metavar="FILE", help="save the equation and its covariance (JSON)")
@@ -34,7 +36,7 @@ def add_arguments(parser: Parser) -> None:
     reading.add_options(parser)
     model = None
     if (name := parser.peek("--model")) is not None:
-        form, first = as_model(name)
+        form, first = as_model(scripts.model_name(name))
         model = first or form
     fitter = parser.peek("--fitter")
     parser.set_defaults(loaded=model)

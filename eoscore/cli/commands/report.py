@@ -9,7 +9,7 @@ from itertools import count
 import eoscore
 from eoscore._support.text import printable
 from eoscore.cli.console import Console
-from eoscore.cli.flags import reading, reporting, substance
+from eoscore.cli.flags import reading, reporting, scripts, substance
 from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser
 from eoscore.errors import Caution
@@ -20,6 +20,7 @@ def add_arguments(parser: Parser) -> None:
     parser.epilog = "Without -o or --json, the page is report.html, or report-2.html if that exists."
     parser.add_argument("equation", metavar="EQUATION", help=substance.EQUATION_HELP)
     reading.add_files(parser)
+    scripts.add_option(parser)
     parser.add_argument("-o", "--output", "--report", metavar="FILE", help=reporting.REPORT_HELP)
     reporting.add_reference(parser)
     reading.add_options(parser)

@@ -12,7 +12,7 @@ from typing import Any
 
 from eoscore._support.wording import command_flags
 from eoscore.cli.console import Console
-from eoscore.cli.flags import values
+from eoscore.cli.flags import scripts, values
 from eoscore.cli.parser import checked
 
 NAMES = ("seed", "by", "jobs")
@@ -47,9 +47,11 @@ def options(arguments: argparse.Namespace, console: Console, title: str) -> Iter
         yield given | {"executor": pool}
 
 
-def _start_worker(flags: Any) -> None:
+def _start_worker(flags: Any, paths: list[str]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     command_flags.set(flags)
+    for path in paths:
+        scripts.run(path)
 
 
 @contextmanager
@@ -60,7 +62,7 @@ def _pool(jobs: int) -> Iterator[Any]:
     # Not fork, which could inherit a held lock. More processes than CPUs would only cost memory.
     workers = min(jobs, os.cpu_count() or 1, _MOST_WORKERS)
     flags = frozenset(command_flags.get() or ())
-    with ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (flags,)) as pool:
+    with ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (flags, scripts.paths)) as pool:
         # Ctrl-C reaches the workers too, and each would print a traceback. Started like this, they
         # ignore it even while they import.
         with suppress(ValueError):  # outside the main thread
