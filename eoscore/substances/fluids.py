@@ -25,6 +25,7 @@ CONSTANTS = {
     "P_critical": "Pa",
     "rho_critical": "mol/m3",
     "acentric_factor": "",
+    "T_triple": "K",
     "ideal_gas": "",
 }
 _LONGEST_NAME = 1000
@@ -50,6 +51,8 @@ class Fluid:
         unknown, only in what ``fluid(name, partial=True)`` gives.
     P_critical, acentric_factor
         Pa, and Pitzer's factor; None where unknown.
+    T_triple
+        K: the triple point, or else the melting point; None where unknown.
     cas, inchi, inchi_key
         The CAS number, the standard InChI and its key, or "".
     source, sources
@@ -70,6 +73,7 @@ class Fluid:
     source: str
     P_critical: float | None = _added(None)
     acentric_factor: float | None = _added(None)
+    T_triple: float | None = _added(None)
     cas: str = _added("")
     inchi: str = _added("")
     inchi_key: str = _added("")
@@ -84,7 +88,7 @@ class Fluid:
         checked_molar_mass(self.molar_mass, RequestError)
         for name in {*self.sources, *self.estimated, *self.uncertainties}.difference(CONSTANTS):
             raise RequestError(f"A fluid has no constant {name!r}. {suggest(name, CONSTANTS)}")
-        for name in ("T_critical", "rho_critical", "P_critical"):
+        for name in ("T_critical", "rho_critical", "P_critical", "T_triple"):
             if (value := getattr(self, name)) is not None and (value <= 0 or math.isinf(value)):
                 raise RequestError(f"{name} must be a positive number of {CONSTANTS[name]}, not {value!r}.")
 

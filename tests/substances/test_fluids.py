@@ -64,6 +64,7 @@ def test_critical_constants_obey_corresponding_states():
     for one in map(fluid, fluids.names()):
         Z = one.P_critical / (one.rho_critical * eoscore.GAS_CONSTANT * one.T_critical)
         assert Z == pytest.approx(0.291 - 0.08 * one.acentric_factor, abs=0.05), one.name
+        assert one.name == "helium" or 0.15 < one.T_triple / one.T_critical < 0.75
         assert all(one.source_of(name) for name in ("molar_mass", "P_critical", "acentric_factor"))
 
 

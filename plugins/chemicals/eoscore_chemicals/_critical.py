@@ -1,4 +1,4 @@
-"""The critical point and the acentric factor, each from the best table that has it."""
+"""The critical and triple points and the acentric factor, each from the best table that has it."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,7 +12,7 @@ class Constant(NamedTuple):
     value: float
     source: str
     estimated: bool
-    #: A standard uncertainty, in the value's unit.
+    #: A standard uncertainty, in the value's unit; 0 where none is stated.
     uncertainty: float
 
 
@@ -94,3 +94,15 @@ def critical_constants(cas: str) -> dict[str, Constant]:
         "acentric_factor": _acentric(cas, T, P) if P else None,
     }
     return {name: constant for name, constant in found.items() if constant is not None}
+
+
+def triple_point(cas: str) -> dict[str, Constant]:
+    """Only a measured one: group methods miss melting points by tens of kelvins."""
+    for lookup, methods, kind in (
+        (chemicals.Tt, chemicals.Tt_methods(cas), "triple"),
+        (chemicals.Tm, chemicals.Tm_methods(cas), "melting"),
+    ):
+        for method in methods:
+            if method not in ("MELTING", "JOBACK") and (T := float(lookup(cas, method=method))) > 0:
+                return {"T_triple": Constant(T, f"the table {method} of {kind} points", False, 0.0)}
+    return {}

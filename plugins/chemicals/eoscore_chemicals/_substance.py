@@ -24,11 +24,11 @@ def _fluid(compound: Compound) -> Fluid:
     # These import the package, which a mere label must not cost.
     import chemicals
 
-    from eoscore_chemicals._critical import critical_constants
+    from eoscore_chemicals._critical import critical_constants, triple_point
     from eoscore_chemicals._ideal_gas import ideal_gas_of
 
     credit = f"taken from chemicals {chemicals.__version__}"
-    constants = critical_constants(compound.CASs)
+    constants = critical_constants(compound.CASs) | triple_point(compound.CASs)
     values = {name: constant.value for name, constant in constants.items()}
     gas, is_gas_estimated = ideal_gas_of(compound, credit)
     estimated = {name for name, constant in constants.items() if constant.estimated}
@@ -42,12 +42,15 @@ def _fluid(compound: Compound) -> Fluid:
         source=f"The formula and the standard atomic weights; {credit}",
         P_critical=values.get("P_critical"),
         acentric_factor=values.get("acentric_factor"),
+        T_triple=values.get("T_triple"),
         cas=compound.CASs,
         inchi=f"InChI=1S/{compound.InChI}" if compound.InChI else "",
         inchi_key=compound.InChI_key or "",
         sources={name: f"From {constant.source}; {credit}" for name, constant in constants.items()},
         estimated=estimated | {"ideal_gas"} if is_gas_estimated else estimated,
-        uncertainties={name: constant.uncertainty for name, constant in constants.items()},
+        uncertainties={
+            name: constant.uncertainty for name, constant in constants.items() if constant.uncertainty
+        },
     )
 
 

@@ -96,6 +96,7 @@ def test_each_constant_has_its_source_and_says_whether_it_is_an_estimate():
     measured, estimated = fluid("1-octanol"), fluid("glucose")
     # Ambrose and Young (1995) give 652.5 K and 2.777 MPa.
     assert (measured.T_critical, measured.P_critical) == pytest.approx((652.5, 2.777e6), rel=1e-3)
+    assert measured.T_triple == pytest.approx(258, abs=1.5)
     assert not measured.estimated and "IUPAC" in measured.source_of("T_critical")
     assert {"T_critical", "P_critical", "acentric_factor", "ideal_gas"} <= estimated.estimated
     assert estimated.source_of("ideal_gas").startswith("Estimated")

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-import eoscore
-from eoscore import Caution, DataError, FitError, RequestError, as_advice, as_option
+from eoscore import Caution, DataError, FitError, as_advice, as_option
 from eoscore.numerics import linear_least_squares, nonlinear_least_squares
 from eoscore_goodwin._curves import Array
 
@@ -97,10 +96,8 @@ def gather(problem: FitProblem) -> Saturation:
 
 
 def listed_critical_point(problem: FitProblem) -> dict[str, float]:
-    """Tc and rho_c of the fluid, if eoscore lists it."""
-    try:
-        fluid = eoscore.fluid(problem.fluid)
-    except RequestError:
+    """Tc and rho_c of the fluid, if they are known and are no mere estimates."""
+    if (fluid := problem.substance) is None or "T_critical" in fluid.estimated:
         return {}
     return {
         "Tc": fluid.T_critical,

@@ -50,15 +50,14 @@ def _redlich_kwong(data: eoscore.Dataset, R: float) -> tuple[float, float]:
 def _scaled_from_methane(problem: FitProblem) -> tuple[float, float]:
     """sigma and epsilon by corresponding states."""
     methane = eoscore.fluid("methane")
-    try:
-        fluid = eoscore.fluid(problem.fluid)
+    if (fluid := problem.substance) is not None:
         T, rho = fluid.T_critical, fluid.rho_critical
-    except eoscore.RequestError:
+    else:
         if not len(problem.data):
             raise eoscore.FitError(
                 f"With no P-V-T points, give {as_option('fluid')}, or {as_option('start')} for sigma and "
                 "epsilon."
-            ) from None
+            )
         T, rho = _redlich_kwong(problem.data, problem.R)
     return _SIGMA * (methane.rho_critical / rho) ** (1 / 3), _EPSILON * (T / methane.T_critical)
 
