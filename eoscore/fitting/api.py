@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, overload
 
 import attrs
 
@@ -27,13 +27,31 @@ from eoscore.kernel.registry import registry
 from eoscore.loading import as_dataset, as_model
 
 
+@overload
+def fit(
+    model: str | os.PathLike[str],
+    data: Dataset | Measurements | str | os.PathLike[str],
+    *,
+    fitter: str | Fitter | type[Fitter] | None = None,
+    objective: ObjectiveName | None = ...,
+    loss: Loss | None = ...,
+    **options: Any,
+) -> Fit: ...
+@overload
+def fit(
+    model: Model | type[Model] | EOS,
+    data: Dataset | Measurements | str | os.PathLike[str],
+    *,
+    fitter: str | Fitter | type[Fitter] | None = None,
+    objective: ObjectiveName | None = ...,
+    loss: Loss | None = ...,
+    **options: Any,
+) -> Fit: ...
 def fit(
     model: str | os.PathLike[str] | Model | type[Model] | EOS,
     data: Dataset | Measurements | str | os.PathLike[str],
     *,
     fitter: str | Fitter | type[Fitter] | None = None,
-    objective: ObjectiveName | None = None,
-    loss: Loss | None = None,
     **options: Any,
 ) -> Fit:
     """Fit an equation of state to measurements.
@@ -79,7 +97,6 @@ def fit(
     RankDeficiencyError, FitError
         Where the data do not determine the parameters, or the fit does not converge.
     """
-    options |= {"objective": objective, "loss": loss}
     problem, cautions = _posed(model, data, fitter, options, lenient=True)
     result = problem._run()
     if cautions:
