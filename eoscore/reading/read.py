@@ -7,6 +7,7 @@ from typing import Any
 
 from eoscore._support.wording import as_option, placed
 from eoscore.data.dataset import Dataset
+from eoscore.data.history import History, Step
 from eoscore.errors import (
     Caution,
     DataError,
@@ -26,6 +27,7 @@ from eoscore.reading.grid.frames import read_mapping
 from eoscore.reading.grid.labels import without_labels
 from eoscore.reading.grid.layout import Omission, rows_text
 from eoscore.reading.options import NAMES, Options
+from eoscore.reading.origin import Checksum, history_of
 from eoscore.reading.points import needs
 from eoscore.reading.points.assembly import Assembly, holds_measurements
 from eoscore.reading.points.leftovers import Leftover, has_numbers
@@ -96,7 +98,7 @@ def read(
     )
     data = reading.dataset()
     reading.issue_warnings()
-    return data
+    return data._with_history(reading.history(source, data))
 
 
 def read_table(source: Any, **options: Any) -> Table:
@@ -127,6 +129,8 @@ class Reading:
         #: The source as a call of `read` would spell it.
         self.call = repr(os.fspath(source)) if isinstance(source, str | os.PathLike) else "source"
         self.warnings: list[Caution] = []
+        self.arguments = dict(given)
+        self.checksum: Checksum | None = None
         # By the name of each table that got so far.
         self.prepared: dict[str, Table] = {}
         self.omitted: dict[str, list[Omission]] = {}
@@ -150,6 +154,8 @@ class Reading:
         self.name, content, encoding = files.load(source)
         if not content or content.isspace():
             raise DataError(f"{self.name} is empty.")
+        # An open text file has been decoded, so its bytes are not known.
+        self.checksum = None if encoding else Checksum(content)
         reader = _reader_for(self.name, content, self.options.reader)
         _check_names(given, reader.options, self.name)
         given |= {"encoding": encoding} if encoding else {}
@@ -303,6 +309,11 @@ class Reading:
             if suspect
         ]
         return list(dict.fromkeys(self.warnings + about_rows))
+
+    def history(self, source: Any, data: Dataset) -> History:
+        read = Step("read", self.name, (), str(self.checksum or ""), data.citation)
+        omitted = (one for table in self.omitted.values() for one in table)
+        return history_of(source, self.arguments, read, omitted, self.options.skip or ())
 
     def issue_warnings(self) -> None:
         for message in self.messages:

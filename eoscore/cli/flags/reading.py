@@ -166,4 +166,5 @@ def _labelled(data: Dataset, label: str) -> Dataset:
         source = label if part.source is None else np.where(part.source == "", label, part.source)
         return part.replace(source=source) if len(part) else part
 
-    return named(data).replace(measurements=[named(other) for other in data.measurements])
+    others = [named(other) for other in data.measurements]
+    return named(data).replace(measurements=others, history=data.history._replace(python=""))
