@@ -6,9 +6,11 @@ python3 bootstrap.py test ARGS   run tox with other arguments, such as -e lint,t
 python3 bootstrap.py benchmark   install the peers too, and run the benchmarks
 """
 
+import contextlib
 import os
 import subprocess
 import sys
+import time
 import venv
 from pathlib import Path
 
@@ -21,15 +23,26 @@ def run(*arguments: str) -> None:
         sys.exit(status)
 
 
-def install(*arguments: str) -> None:
-    run("-m", "pip", "install", "--quiet", "--disable-pip-version-check", *arguments)
+def install(title: str, *arguments: str) -> None:
+    """pip says nothing while it compiles, so this counts the seconds."""
+    command = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *arguments]
+    began = time.monotonic()
+    print(title, end=" ", file=sys.stderr, flush=True)
+    with subprocess.Popen(command, cwd=ROOT) as pip:
+        while pip.poll() is None:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                pip.wait(timeout=5)
+            print(".", end="", file=sys.stderr, flush=True)
+    print(f" {time.monotonic() - began:.0f} s", file=sys.stderr)
+    if pip.returncode:
+        sys.exit(pip.returncode)
 
 
 def install_eoscore() -> None:
-    print("Installing eoscore and its plugins into .venv; compiling takes a minute.", file=sys.stderr)
     # Editable, so that the folder eoscore/ is the compiled package and cannot hide another copy.
-    projects = [".[xlsx]", *(str(path.parent) for path in sorted(ROOT.glob("plugins/*/pyproject.toml")))]
-    install(*(f"--editable={project}" for project in projects))
+    install("Compiling eoscore into .venv, which takes a few minutes", "--editable=.[xlsx]")
+    plugins = sorted(path.parent for path in ROOT.glob("plugins/*/pyproject.toml"))
+    install(f"Installing {len(plugins)} plugins", *(f"--editable={plugin}" for plugin in plugins))
 
 
 def main(command: str = "example", *arguments: str) -> None:
@@ -40,14 +53,15 @@ def main(command: str = "example", *arguments: str) -> None:
     if not PYTHON.exists():
         venv.create(ROOT / ".venv", with_pip=True, symlinks=os.name != "nt")
     if command == "test":
-        install("tox>=4.22")
+        install("Installing tox", "tox>=4.22")
         run("-m", "tox", "run", *(arguments or ("-e", "tests")))
         return
     install_eoscore()
     if command == "benchmark":
         import tomllib
 
-        install(*tomllib.loads((ROOT / "pyproject.toml").read_text())["dependency-groups"]["peers"])
+        peers = tomllib.loads((ROOT / "pyproject.toml").read_text())["dependency-groups"]["peers"]
+        install("Installing the peers", *peers)
         run("benchmarks/run.py", *arguments)
     else:
         run("-m", "eoscore", "fit", "examples/co2.csv", "--model", "bwr", "--where", "rho <= 14.8 mol/L")

@@ -30,6 +30,7 @@ COMMANDS = {
     "report": "compare an equation with measurements, in a table and a page of plots",
     "list": "show what is installed, or the options of one model, fitter or reducer",
     "check": "run the conformance checks on a plugin's model, fitter or reducer",
+    "examples": "copy the example files that the manual uses into a folder",
     "new-plugin": "write a working plugin to start from",
 }
 DEBUG_VARIABLE = "EOSCORE_DEBUG"
@@ -86,7 +87,7 @@ def _overview() -> str:
         "From laboratory P-V-T measurements to a fast equation of state with uncertainties.\n\n"
         f"commands:\n{commands}\n\n"
         "examples:\n"
-        "  eoscore fit co2.csv --model bwr --fluid CO2 -o co2.json --report co2.html\n"
+        "  eoscore fit co2.csv --fluid CO2 -o co2.json --report co2.html\n"
         "  eoscore eval co2.json --T 350K --P 10MPa --uncertainty\n\n"
         "`eoscore COMMAND --help` gives a command's options, and `eoscore --version` the version."
     )
