@@ -58,7 +58,15 @@ class FitError(EoscoreError):
 
 
 class RankDeficiencyError(FitError):
-    """The data do not determine all the free parameters."""
+    """The data do not determine all the free parameters.
+
+    Attributes
+    ----------
+    options
+        Options of `eoscore.fit`, such as ``fixed``, with which the data do fit; empty if none were found.
+    """
+
+    options: Mapping[str, Any] = MappingProxyType({})
 
 
 class Caution(str):

@@ -128,7 +128,7 @@ class Measurements(_Points):
         row: ArrayLike | None = None,
     ) -> None:
         if not isinstance(kind, str) or kind not in KINDS:
-            raise DataError(f"Unknown kind of measurement {kind!r}. {suggest(kind, KINDS)}")
+            raise DataError(f"Unknown kind of measurement {kind!r}. Choose from: {', '.join(KINDS)}.")
         if T is None or value is None:
             raise DataError(f"Measurements of {kind} need T and value.")
         if kind in AT_A_STATE and P is None and rho is None:

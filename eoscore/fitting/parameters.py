@@ -49,12 +49,14 @@ def resolved(problem: FitProblem) -> FitProblem:
     if CP0 in options.fixed and (options.ideal_gas is None or options.fixed[CP0] is not None):
         raise RequestError(f"To hold cp0, give it as {as_option('ideal_gas')}.")
     given = {*options.start, *(name for name, value in options.fixed.items() if value is not None)}
-    suggested: Mapping[str, tuple[float, ...]] = {}
+    proposals: list[FrozenMap[tuple[float, ...]]] = []
     if overrides(model, "start") and not given.issuperset(known):
-        suggested = starts(model.start(_filled(problem, {}, final=False)))
-        for name in set(suggested).difference(known):
+        proposal = model.start(_filled(problem, {}, final=False))
+        proposals = [starts(each) for each in (proposal if isinstance(proposal, list) else [proposal])]
+        for name in set().union(*proposals).difference(known):
             raise RequestError(f"Model {model.name!r} gives a start for {name!r}, which it does not have.")
-    return _filled(problem, suggested, final=True)
+    first, *others = (_filled(problem, suggested, final=True) for suggested in proposals or [FrozenMap()])
+    return attrs.evolve(first, rivals=tuple(other.start for other in others))
 
 
 def _filled(problem: FitProblem, suggested: Mapping[str, tuple[float, ...]], *, final: bool) -> FitProblem:

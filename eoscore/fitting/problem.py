@@ -17,6 +17,7 @@ from eoscore.fitting import parameters as resolution
 from eoscore.fitting.objective.linearization import linearize
 from eoscore.fitting.objective.objective import Linearization
 from eoscore.fitting.objective.priors import Expectation, unknown_gas
+from eoscore.fitting.objective.typical import TypicalStates
 from eoscore.fitting.options import Options
 from eoscore.fitting.result import Fit
 from eoscore.fitting.rough_fluid import RoughFluid, rough_fluid
@@ -27,7 +28,7 @@ from eoscore.kernel.interfaces.metadata import Covariance, Units
 from eoscore.kernel.interfaces.model import Model
 from eoscore.substances.coefficients import with_coefficients
 from eoscore.substances.fluids import Fluid
-from eoscore.substances.names import find_fluid, known_fluid
+from eoscore.substances.names import find_fluid
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -60,7 +61,9 @@ class FitProblem:
     bounds: Mapping[str, tuple[float, float]] = FrozenMap()
     # A warm refit keeps the first fit's branch, which costs more to settle than the fit does.
     _branch: str | None = None
-    _expected: Expectation | None = None
+    _expected: Expectation | TypicalStates | None = None
+    # Further whole starts that the model proposed.
+    _rivals: tuple[Mapping[str, float], ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)
@@ -114,7 +117,10 @@ class FitProblem:
         It has ``T_critical``, ``P_critical`` and ``acentric_factor``, and three saturated states as arrays
         ``T``, ``P_sat`` and ``rho_liquid``, all in SI. It is None for a gas of unknown name.
         """
-        return rough_fluid(self.data, known_fluid(self.fluid))
+        known = self.substance
+        # The data say more than an estimated critical point does.
+        is_estimate = known is not None and "T_critical" in known.estimated
+        return (rough_fluid(self.data, None) if is_estimate else None) or rough_fluid(self.data, known)
 
     @property
     def cp0(self) -> Mapping[str, tuple[float, float]]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eoscore._support.types import Array
+from eoscore._support.types import Array, Mask
 from eoscore.data.dataset import Dataset
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT
 from eoscore.substances.fluids import Fluid
@@ -57,11 +57,21 @@ def _ln_density(T: Array, Tc: Array | float) -> tuple[Array, Array]:
     return -np.log(GAS_CONSTANT * Tc) - power * _LN_RACKETT[0], -power * _LN_RACKETT[1]
 
 
+def _is_liquid(data: Dataset) -> Mask:
+    return data.P < _LIQUID_Z * data.rho * GAS_CONSTANT * data.T
+
+
+def has_liquid(data: Dataset) -> bool:
+    """Whether the data show the density of the liquid near saturation."""
+    saturated = any(other.kind == "rho_liquid" and len(other) for other in data.measurements)
+    return saturated or bool(_is_liquid(data).any())
+
+
 def _measured(data: Dataset, kind: str) -> tuple[Array, Array]:
     """T and the logarithm of a sample of one kind."""
     parts = [(other.T, other.value) for other in data.measurements if other.kind == kind]
     if kind == "rho_liquid" and not parts:
-        is_liquid = data.P < _LIQUID_Z * data.rho * GAS_CONSTANT * data.T
+        is_liquid = _is_liquid(data)
         parts = [(data.T[is_liquid], data.rho[is_liquid])]
     T, values = np.hstack([np.empty((2, 0)), *parts])
     chosen = np.argsort(T)[np.linspace(0, len(T) - 1, min(len(T), _MOST_POINTS)).astype(int)]
@@ -101,10 +111,18 @@ def rough_fluid(data: Dataset, known: Fluid | None) -> RoughFluid | None:
     span = (every_T.min(), every_T.max()) if len(every_T) else (0.55 * T_critical, 0.85 * T_critical)
     warmest = min(span[1], 0.9 * T_critical)
     anchors = np.linspace(min(span[0], 0.9 * warmest), warmest, 3)
-    states = []
-    for T, measured, curve in curves:
-        base, slope = curve(np.append(anchors, T), T_critical)
-        expected = ln_Pc + base + omega * slope
-        correction = np.interp(anchors, T, measured - expected[3:]) if len(T) else 0.0
-        states.append(np.exp(expected[:3] + correction))
-    return RoughFluid(T_critical, math.exp(ln_Pc), omega, anchors, *states)
+    rough = RoughFluid(T_critical, math.exp(ln_Pc), omega, anchors, anchors, anchors)
+    P_sat, rho_liquid = saturated_like(data, rough, anchors)
+    return rough._replace(P_sat=P_sat, rho_liquid=rho_liquid)
+
+
+def saturated_like(data: Dataset, rough: RoughFluid, T: Array) -> Array:
+    """Rows of P_sat and rho_liquid by corresponding states, moved onto the data. NaN above Tc."""
+    rows = []
+    for kind, curve in (("P_sat", _ln_pressure), ("rho_liquid", _ln_density)):
+        known_T, measured = _measured(data, kind)
+        base, slope = curve(np.append(T, known_T), rough.T_critical)
+        expected = math.log(rough.P_critical) + base + rough.acentric_factor * slope
+        correction = np.interp(T, known_T, measured - expected[len(T) :]) if len(known_T) else 0.0
+        rows.append(np.exp(expected[: len(T)] + correction))
+    return np.array(rows)

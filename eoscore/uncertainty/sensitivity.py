@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -61,6 +62,11 @@ def _checked(eos: EOS, parameters: Sequence[str]) -> tuple[str, ...]:
 
 def _slopes(output: Output, parameters: Sequence[str]) -> tuple[Output, ...]:
     """The derivatives of an output by each parameter, by T and by rho."""
+    return _slopes_of(output, tuple(parameters))
+
+
+@lru_cache(maxsize=256)
+def _slopes_of(output: Output, parameters: tuple[str, ...]) -> tuple[Output, ...]:
     by_parameter = (output._replace(parameter=name) for name in parameters)
     return (*by_parameter, output._replace(by_T=output.by_T + 1), output._replace(by_rho=output.by_rho + 1))
 
@@ -255,7 +261,8 @@ def _saturation_rows(
     work = equation.R * T * _helmholtz_slopes(equation, parameters, T, vapor, liquid)
     work[-1] += equation.R * helmholtz_step(equation, T, vapor, liquid)
     dP = work / (1 / vapor - 1 / liquid)
-    phases = (equation.evaluate(_slopes(Output("P"), parameters), T, rho) for rho in (liquid, vapor))
+    both = equation.evaluate(_slopes(Output("P"), parameters), np.append(T, T), np.append(liquid, vapor))
+    phases = both[:, : len(T)], both[:, len(T) :]
     return np.array([dP, *((dP - rows[:-1]) / rows[-1] for rows in phases)])
 
 
@@ -265,7 +272,7 @@ def _helmholtz_slopes(
     if equation.formula.has_helmholtz:
         outputs = _slopes(Output("a"), parameters)[:-1]
         rows = np.empty((len(outputs), 2 * len(T)))
-        equation.machine(outputs).evaluate(np.tile(T, 2), np.concatenate([low, high]), rows)
+        equation.machine(outputs).evaluate(np.append(T, T), np.concatenate([low, high]), rows)
         return rows[:, len(T) :] - rows[:, : len(T)]
     return equation.integrals(_slopes(Output("a", 0, 1), parameters)[:-1], T, low, high)
 
@@ -277,11 +284,12 @@ def of_saturation(
     T: ArrayLike | None = None,
     P: ArrayLike | None = None,
     start: tuple[ArrayLike, ArrayLike] | None = None,
+    search: bool = True,
 ) -> dict[str, Sensitivity]:
     """The saturated "T", "P", "rho_liquid" and "rho_vapor", at a temperature or a pressure.
 
     With T, ``start`` may hold nearby (rho_liquid, rho_vapor). The whole curve is then built only if
-    those fail, and a state is NaN, not an error, where the equation has none.
+    those fail and ``search`` allows it, and a state is NaN, not an error, where the equation has none.
     """
     if (T is None) == (P is None):
         raise RequestError("Saturation needs either T or P, and not both.")
@@ -296,7 +304,7 @@ def of_saturation(
             values = require_dome(equation).at_temperature(temperatures)
         else:
             (temperatures, liquid, vapor), _ = flatten(T=T, liquid=start[0], vapor=start[1])
-            values = _polished_saturation(eos, temperatures, liquid, vapor)
+            values = polished_saturation(eos, temperatures, liquid, vapor, search)
         found = ~np.isnan(values).any(axis=0)
         values = np.where(found, np.vstack([temperatures, values]), np.nan)
         rows = np.zeros((4, len(parameters) + 1, len(temperatures)))
@@ -310,13 +318,14 @@ def of_saturation(
     return {name: _packed(value, row, given) for name, value, row in zip(names, values, rows, strict=True)}
 
 
-def _polished_saturation(eos: EOS, T: Array, liquid: Array, vapor: Array) -> Array:
+def polished_saturation(eos: EOS, T: Array, liquid: Array, vapor: Array, search: bool) -> Array:
+    """Rows of P, rho_liquid and rho_vapor, from nearby densities; NaN where there are none."""
     own = eos.model.saturation(eos, T)
     values = coexist(eos._equation, T, liquid, vapor) if own is None else np.array(own)
     # Equal densities satisfy the equations too.
     lost = ~(values[1] > values[2] * (1 + 1e-4))
     if own is None and lost.any():
-        dome = dome_of(eos._equation)
+        dome = dome_of(eos._equation) if search else None
         values[:, lost] = np.nan if dome is None else dome.at_temperature(T[lost])
     return values
 

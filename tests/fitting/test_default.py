@@ -95,6 +95,7 @@ def test_intervals_cover_the_truth(noisy, selby):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The deviations of the PVT points are systematic")
 def test_the_default_lets_neither_liquid_nor_critical_points_dominate(models):
     props = pytest.importorskip("CoolProp.CoolProp").PropsSI
     T, P = (

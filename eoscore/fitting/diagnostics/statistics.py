@@ -122,8 +122,8 @@ def _other_curve(fit: Fit, objective: Objective) -> Iterator[str]:
     """The fit followed one pair of phases; users of the equation will get the pair that it finds itself."""
     for other, near in zip(fit.data.measurements, objective.near, strict=True):
         if other.kind in properties.SATURATED and len(other):
-            followed, own = (properties.calculate(fit.eos, other, (), start).value for start in (near, None))
-            if (astray := ~np.isclose(own, followed, rtol=1e-5, atol=0)).any():
+            followed, own = properties.followed(fit.eos, other.T, near), properties.locate(fit.eos, other)
+            if (astray := ~(abs(own / followed - 1).max(axis=0) < 1e-5)).any():
                 yield Caution(
                     "saturation_curve",
                     f"The equation's own saturation curve is not the one fitted to {other.kind} at "

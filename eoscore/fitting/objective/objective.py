@@ -16,7 +16,9 @@ from eoscore.eos import EOS
 from eoscore.fitting.objective import losses, properties, pvt
 from eoscore.fitting.objective.linearity import Linearity, linearity_of
 from eoscore.fitting.objective.offsets import Groups, groups_of
-from eoscore.fitting.objective.weights import Weights, weights_of
+from eoscore.fitting.objective.priors import Expectation
+from eoscore.fitting.objective.typical import TypicalStates
+from eoscore.fitting.objective.weights import NOMINAL, Weights, weights_of
 from eoscore.numerics.linear import RANK_TOLERANCE, Rows, triangle
 from eoscore.numerics.nonlinear import Point
 
@@ -166,14 +168,18 @@ class Objective:
         data = self.problem.data
         if not data.measurements:
             return self
-        near, sigmas = tuple(properties.locate(eos, other, data) for other in data.measurements), self.sigmas
+        near, sigmas = properties.locate_all(eos, data), self.sigmas
         if self.weights.stated != "none":
             parts = zip(data.measurements, self.weights.sigmas, near, strict=True)
             sigmas = tuple(properties.effective_sigma(eos, *part) for part in parts)
         return self.replace(near=near, sigmas=sigmas)
 
     def is_located_like(self, other: Objective) -> bool:
-        pairs = zip((*self.near, *self.sigmas), (*other.near, *other.sigmas), strict=True)
+        """Whether the weights are much the same, and the states too. A saturated pair need only exist."""
+        pairs = list(zip(self.sigmas, other.sigmas, strict=True))
+        for part, ours, theirs in zip(self.problem.data.measurements, self.near, other.near, strict=True):
+            is_saturated = part.kind in properties.SATURATED
+            pairs.append((np.sign(ours), np.sign(theirs)) if is_saturated else (ours, theirs))
         return all(np.allclose(ours, theirs, rtol=0.01, atol=0, equal_nan=True) for ours, theirs in pairs)
 
     @cached_property
@@ -239,12 +245,15 @@ class Objective:
     @property
     def least_sigma(self) -> float:
         """Where only some kinds state uncertainties, the residuals may raise their scale but not lower it."""
+        if isinstance(self.problem._expected, TypicalStates):
+            # So too for a typical fluid, which is no better known because the data are smooth.
+            return NOMINAL / self.weights.unit
         return float(self.weights.stated == "some" and self.problem.options.absolute is None)
 
     @cached_property
     def prior_weights(self) -> Array:
         """For each coefficient of cp0 and each offset; zero where it has no prior here."""
-        expected = self.problem._expected.names if self.problem._expected else ()
+        expected = self.problem._expected.names if isinstance(self.problem._expected, Expectation) else ()
         spreads = [np.inf if name in expected else spread for name, (_, spread) in self.cp0.items()]
         if self.groups:
             spreads += self.groups.stated.tolist()
@@ -261,10 +270,13 @@ class Objective:
         return Rows(np.eye(len(x))[:, free:], weights, weights * (x[free:] - means))
 
     def expected_rows(self, x: Array) -> Rows:
-        """The rows that the fitter gave to `FitProblem.expecting`, if any."""
-        if self.problem._expected is None:
+        """The rows that the fitter gave to `FitProblem.expecting`, or those of a typical fluid."""
+        if (expected := self.problem._expected) is None:
             return Rows(np.empty((len(x), 0)), np.empty(0), np.empty(0))
-        names, matrix, target = self.problem._expected
+        if isinstance(expected, TypicalStates):
+            rows = expected.rows(self.eos(x), self.unknowns, self.least_sigma)
+            return rows._replace(columns=np.pad(rows.columns, ((0, self.offset_count), (0, 0))))
+        names, matrix, target = expected
         values = {**self.problem.fixed, **dict(zip(self.unknowns, x.tolist(), strict=False))}
         columns, shares = np.zeros((len(x), len(target))), dict(zip(names, matrix.T, strict=True))
         for place, name in enumerate(self.unknowns):

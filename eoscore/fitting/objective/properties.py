@@ -6,7 +6,7 @@ for each phase involved. Its ``calculate`` starts from those, ``near``, which ma
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -16,9 +16,17 @@ from eoscore._support.types import Array
 from eoscore.data.dataset import Dataset, Measurements
 from eoscore.data.kinds import AT_A_STATE, VIRIAL
 from eoscore.eos import EOS
+from eoscore.fitting.objective.typical import measured_phases
 from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo.pure.roots import own_branch
-from eoscore.uncertainty.sensitivity import Sensitivity, of_ideal_gas, of_saturation, of_state, of_virial
+from eoscore.uncertainty.sensitivity import (
+    Sensitivity,
+    of_ideal_gas,
+    of_saturation,
+    of_state,
+    of_virial,
+    polished_saturation,
+)
 
 _PHASES = ("rho_liquid", "rho_vapor")
 
@@ -34,22 +42,24 @@ class Calculated(NamedTuple):
     by_P: Array
 
 
-def along_saturation(data: Dataset, kind: str, T: Array) -> Array:
-    """The measurements of a saturation property, interpolated to T; NaN outside their range."""
-    parts = [other for other in data.measurements if other.kind == kind and len(other)]
-    if not parts:
-        return np.full(len(T), np.nan)
-    inverse = np.concatenate([1 / other.T for other in parts])
-    logarithm = np.log(np.concatenate([other.value for other in parts]))
-    order = np.argsort(inverse)
-    return np.exp(np.interp(1 / T, inverse[order], logarithm[order], np.nan, np.nan))
-
-
 def _curve(eos: EOS, T: Array, names: Sequence[str], near: Array | None) -> Curve:
+    """The pairs that ``near`` leads to; or without it, the equation's own."""
+    if near is None:
+        near = _phases(eos, T, None)
+    return of_saturation(eos, names, T=T, start=(near[0], near[1]), search=False)
+
+
+def _phases(eos: EOS, T: Array, hints: Dataset | None) -> Array:
+    """Saturated densities in ``hints`` lead to the right pair even while the equation has other loops."""
     eos._equation.require("saturation", "saturation curve")
-    # With a start, even an unknown one, an equation that has no curve gives NaN and not an error.
-    liquid, vapor = np.full((2, len(T)), np.nan) if near is None else near
-    return of_saturation(eos, names, T=T, start=(liquid, vapor))
+    liquid, vapor = np.full((2, len(T)), np.nan) if hints is None else measured_phases(hints, T)
+    with np.errstate(all="ignore"):
+        return polished_saturation(eos, T, liquid, vapor, search=True)[1:]
+
+
+def followed(eos: EOS, T: Array, near: Array) -> Array:
+    """The saturated densities that ``near`` leads to."""
+    return polished_saturation(eos, T, near[0], near[1], search=False)[1:]
 
 
 def _taken(found: Sensitivity, rows: slice | np.ndarray) -> Sensitivity:
@@ -60,7 +70,7 @@ def _taken(found: Sensitivity, rows: slice | np.ndarray) -> Sensitivity:
 class _Virial:
     order: int
 
-    def locate(self, eos: EOS, other: Measurements, hints: Dataset | None) -> Array:
+    def locate(self, eos: EOS, other: Measurements) -> Array:
         return np.empty((0, len(other)))
 
     def calculate(
@@ -70,7 +80,7 @@ class _Virial:
 
 
 class _IdealGas:
-    def locate(self, eos: EOS, other: Measurements, hints: Dataset | None) -> Array:
+    def locate(self, eos: EOS, other: Measurements) -> Array:
         return np.empty((0, len(other)))
 
     def calculate(
@@ -83,7 +93,7 @@ class _IdealGas:
 class _AtAState:
     name: str
 
-    def locate(self, eos: EOS, other: Measurements, hints: Dataset | None) -> Array:
+    def locate(self, eos: EOS, other: Measurements) -> Array:
         return (self._own_phase(eos, other) if other.rho is None else other.rho)[None]
 
     def _own_phase(self, eos: EOS, other: Measurements) -> Array:
@@ -123,11 +133,8 @@ class _Saturated:
     coordinate: str
     name: str = ""
 
-    def locate(self, eos: EOS, other: Measurements, hints: Dataset | None) -> Array:
-        """Saturated densities in ``hints`` lead to the right pair even while the equation has other loops."""
-        near = None if hints is None else np.array([along_saturation(hints, k, other.T) for k in _PHASES])
-        curve = _curve(eos, other.T, (), near)
-        return np.array([curve[kind].value for kind in _PHASES])
+    def locate(self, eos: EOS, other: Measurements) -> Array:
+        return _phases(eos, other.T, None)
 
     def calculate(
         self, eos: EOS, other: Measurements, names: Sequence[str], near: Array | None
@@ -158,9 +165,22 @@ METHODS: dict[str, _Virial | _IdealGas | _AtAState | _Saturated] = {
 }
 
 
-def locate(eos: EOS, other: Measurements, hints: Dataset | None = None) -> Array:
+def locate(eos: EOS, other: Measurements) -> Array:
     """The densities that the equation gives to the measured states: none, one or two rows."""
-    return METHODS[other.kind].locate(eos, other, hints) if len(other) else np.empty((0, 0))
+    return METHODS[other.kind].locate(eos, other) if len(other) else np.empty((0, 0))
+
+
+def locate_all(eos: EOS, data: Dataset) -> tuple[Array, ...]:
+    """`locate` for each part, with one solution of the phase equilibrium for them all."""
+    saturated = [other.T for other in data.measurements if other.kind in SATURATED and len(other)]
+    pairs: Iterator[Array] = iter(())
+    if saturated:
+        ends = np.cumsum([len(T) for T in saturated])
+        pairs = iter(np.hsplit(_phases(eos, np.concatenate(saturated), data), ends))
+    return tuple(
+        next(pairs) if other.kind in SATURATED and len(other) else locate(eos, other)
+        for other in data.measurements
+    )
 
 
 def _calculated(found: Sensitivity) -> Calculated:
@@ -205,9 +225,9 @@ def effective_sigma(eos: EOS, other: Measurements, sigma: Array, near: Array) ->
     return sigma
 
 
-def states(eos: EOS, other: Measurements) -> tuple[Array, Array, Array]:
+def states(eos: EOS, other: Measurements, near: Array) -> tuple[Array, Array, Array]:
     """The (T, P, rho) at which the measurements test the equation; NaN for what they leave open."""
-    rho = locate(eos, other)
+    rho = followed(eos, other.T, near) if other.kind in SATURATED else locate(eos, other)
     if not len(rho):
         return other.T, np.full(len(other), np.nan), np.full(len(other), np.nan)
     # The pressure of a liquid drowns in rounding, so a saturated pair takes the vapour's.

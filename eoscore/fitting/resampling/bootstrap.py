@@ -71,7 +71,8 @@ def _from_priors(fit: Fit) -> Array:
     problem, covariance, factor = fit.problem, fit.eos.covariance, fit._working.factor
     if covariance is None or factor is None or not (problem.cp0 or problem._expected):
         return np.empty((len(problem.free) + len(problem.cp0), 0))
-    objective, x = Objective(problem, scale=fit._working.scale), np.zeros(len(factor))
+    objective = Objective(problem, scale=fit._working.scale)
+    x = objective.completed(np.array([fit.eos.parameters[name] for name in problem.free]))
     rows = [objective.prior_rows(x).jacobian[: len(problem.cp0)], objective.expected_rows(x).jacobian]
     return covariance.factor @ (np.vstack(rows) @ factor).T
 

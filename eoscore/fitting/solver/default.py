@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
+from eoscore._support import quiet
 from eoscore._support.types import Array
 from eoscore._support.wording import as_option
-from eoscore.errors import FitError, RequestError
+from eoscore.errors import FitError, RankDeficiencyError, RequestError, code_of
+from eoscore.fitting.objective import losses
 from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.objective.weights import rows_of
 from eoscore.fitting.options import number
 from eoscore.fitting.result import Fit
-from eoscore.fitting.solver import finish, rank
-from eoscore.fitting.solver.descent import Descent
-from eoscore.fitting.solver.starts import find_start
+from eoscore.fitting.solver import finish, rank, recovery
+from eoscore.fitting.solver.descent import Arrival, Descent
+from eoscore.fitting.solver.starts import find_starts
 from eoscore.kernel.interfaces.fitter import Fitter
 from eoscore.numerics.nonlinear import Outcome
 
 if TYPE_CHECKING:
     from eoscore.fitting.problem import FitProblem
+
+# A descent that ends within this many standard errors of a minimum has all that the data can tell.
+_FLAT = 1.0
+# But after fewer evaluations than this, it was cut short, and the minimum need not be flat.
+_TRIED = 10
+# A later descent must do better by this share to count as another minimum.
+_SAME_MINIMUM = 1e-6
 
 
 @attrs.frozen
@@ -82,6 +90,114 @@ def _unconverged(objective: Objective, outcome: Outcome) -> FitError:
     )
 
 
+def _misfit(arrival: Arrival) -> tuple[bool, float]:
+    """Orders descents. One that fell short of a minimum comes last."""
+    objective, outcome = arrival
+    if objective.loss == "squares" and not objective.needs_scale:
+        return not _has_arrived(outcome), outcome.point.cost
+    # Each has weighed its sum by its own scale.
+    residuals = outcome.point.residuals
+    size = residuals @ residuals if objective.loss == "squares" else losses.spread(residuals, 0)
+    return not _has_arrived(outcome), float(size)
+
+
+def _has_arrived(outcome: Outcome) -> bool:
+    return outcome.converged or (outcome.distance <= _FLAT and outcome.evaluations >= _TRIED)
+
+
+class _Solver:
+    """Descends from each start that is worth it, and concludes at the lowest minimum."""
+
+    def __init__(self, problem: FitProblem, settings: DefaultFitter, start: Mapping[str, float]) -> None:
+        self.problem, self.settings, self.start = problem, settings, start
+        self.objective = Objective(problem)
+        self.warm = bool(start) and all(name in start for name in problem.free)
+        self.descent = Descent(self.objective, settings.tolerance, settings.max_evaluations)
+        self.arrivals: list[tuple[Arrival, Array, list[str]]] = []
+        self.failures: list[FitError] = []
+
+    def descend(self, values: Array) -> None:
+        objective = self.objective
+        cp0 = [self.start.get(name, mean) for name, (mean, _) in objective.cp0.items()]
+        x = objective.completed(np.append(np.clip(values, *objective.limits), cp0))
+        try:
+            warnings = rank.require_determined(objective, x)
+            with np.errstate(all="ignore"):
+                self.arrivals.append((self.descent.run(objective, x, warm=self.warm), x, warnings))
+        except FitError as error:
+            self.failures.append(error)
+
+    def is_inside_bounds(self) -> bool:
+        """Whether some descent has converged with no parameter on a bound."""
+        low, high = self.descent.low, self.descent.high
+        outcomes = (arrival.outcome for arrival, _, _ in self.arrivals)
+        return any(o.converged and ((low < o.point.x) & (o.point.x < high)).all() for o in outcomes)
+
+    def search(self, but: Array | None = None) -> None:
+        try:
+            starts = find_starts(self.objective)
+        except FitError as error:
+            self.failures.append(error)
+            return
+        for x in starts:
+            if but is None or not np.array_equal(x, but):
+                self.descend(x)
+
+    def explore(self) -> None:
+        """The search sees only pressures, and can lead away from a start that suits the other data."""
+        problem, objective = self.problem, self.objective
+        if self.warm:
+            self.descend(np.array([self.start[name] for name in problem.free]))
+            return
+        if not all(len(problem.tries.get(name, ())) == 1 for name in problem.free):
+            self.search()
+            return
+        given = np.array([problem.start[name] for name in problem.free])
+        is_the_users = not problem.options.start.keys().isdisjoint(problem.free)
+        if is_the_users and not len(problem.data):
+            self.descend(given)
+            if not self.is_inside_bounds():
+                self.search(but=given)
+            return
+        self.search()
+        # A sum that is linear in the parameters has only one minimum.
+        has_one_minimum = objective.linearity.jointly.all() and not problem.data.measurements
+        if not self.is_inside_bounds() or (is_the_users and not has_one_minimum):
+            self.descend(given)
+
+    def fit(self, details: Any, warnings: tuple[str, ...]) -> Fit:
+        rank.require_enough_points(self.objective)
+        self.explore()
+        if not self.arrivals:
+            raise self.failures[0]
+        best, x, found = self.arrivals[0]
+        for rival in self.arrivals[1:]:
+            short, misfit = _misfit(rival[0])
+            if (short, misfit * (1 + _SAME_MINIMUM)) < _misfit(best):
+                best, x, found = rival
+        objective, outcome = best
+        if not _has_arrived(outcome):
+            raise _unconverged(objective, outcome)
+        flat = [] if outcome.converged else [recovery.flat_minimum(objective, outcome)]
+        try:
+            return finish.conclude(objective, outcome.point, details, (*warnings, *found, *flat))
+        except RankDeficiencyError:
+            with np.errstate(all="ignore"):
+                lost = recovery.lost_on_the_way(objective, x, outcome)
+            if not lost:
+                raise
+        options = self.problem.options
+        smaller = self.problem.replace(fixed={**options.fixed, **lost}, free=set(options.free) - set(lost))
+        reached = dict(zip(objective.unknowns, outcome.point.x.tolist(), strict=False))
+        return _Solver(smaller, self.settings, reached).fit(
+            details, (*warnings, recovery.held_on_the_way(lost))
+        )
+
+
+def _is_unsound(fit: Fit) -> bool:
+    return any(code_of(message) == "saturation_curve" for message in fit.warnings)
+
+
 def solve(
     problem: FitProblem,
     settings: DefaultFitter,
@@ -89,36 +205,36 @@ def solve(
     details: Any,
     warnings: tuple[str, ...],
 ) -> Fit:
-    warm = bool(start) and all(name in start for name in problem.free)
-    if start and not warm:
+    if not all(name in start for name in problem.free):
         for name in start.keys() - {*problem.free, *problem.fixed, *problem.cp0}:
             raise RequestError(f"Model {problem.model.name!r} has no parameter {name!r} to start.")
-        given = {name: value for name, value in start.items() if name in problem.free}
-        problem = problem.replace(start={**problem.options.start, **given})
-    objective = Objective(problem)
-    rank.require_enough_points(objective)
+        if given := {name: value for name, value in start.items() if name in problem.free}:
+            problem = problem.replace(start={**problem.options.start, **given})
+    solver = _Solver(problem, settings, start)
+    # Another fitter has its own ways out, and a refit must keep to the method of the first fit.
+    if solver.warm or not isinstance(problem.fitter, DefaultFitter):
+        return solver.fit(details, warnings)
 
-    descent = Descent(objective, settings.tolerance, settings.max_evaluations)
-    cp0 = [start.get(name, mean) for name, (mean, _) in objective.cp0.items()]
+    def held(error: FitError | None) -> Fit | None:
+        if (typical := recovery.like_a_typical_fluid(solver.objective, error)) is None:
+            return None
+        try:
+            fit = _Solver(typical, settings, {}).fit(
+                details, (*warnings, recovery.held_to_a_typical_fluid(typical))
+            )
+        except FitError:
+            return None
+        return None if _is_unsound(fit) else fit
 
-    def descend(x: Array) -> Fit:
-        found = rank.require_determined(objective, objective.eos(x))
-        with np.errstate(all="ignore"):
-            final, outcome = descent.run(objective, objective.completed(np.append(x, cp0)), warm=warm)
-        if not outcome.converged:
-            raise _unconverged(final, outcome)
-        return finish.conclude(final, outcome.point, details, (*warnings, *found))
-
-    if warm:
-        return descend(np.clip([start[name] for name in problem.free], *objective.limits))
-    searched = find_start(objective)
+    if recovery.is_left_open(solver.objective) and (fit := held(None)):
+        return fit
     try:
-        return descend(searched)
-    except FitError:
-        # The search sees only pressures, and can lead away from a start that suits the other data.
-        if all(len(problem.tries.get(name, ())) == 1 for name in problem.free):
-            x = np.clip([problem.start[name] for name in problem.free], *objective.limits)
-            if not np.array_equal(x, searched):
-                with contextlib.suppress(FitError):
-                    return descend(x)
+        fit = solver.fit(details, (*warnings, *recovery.unmeasured_vapor(solver.objective)))
+    except FitError as error:
+        if rescued := held(error):
+            return rescued
+        if isinstance(error, RankDeficiencyError) and not quiet.is_resampling():
+            plainly = lambda smaller: _Solver(smaller, settings, {}).fit(None, ())  # noqa: E731
+            raise recovery.with_a_subset(solver.objective, error, plainly) from None
         raise
+    return (held(None) or fit) if _is_unsound(fit) else fit

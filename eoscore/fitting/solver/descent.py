@@ -11,10 +11,11 @@ from eoscore._support.types import Array
 from eoscore.fitting.objective import losses, pvt
 from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.solver import finish
-from eoscore.fitting.solver.starts import find_start
+from eoscore.fitting.solver.starts import find_starts
 from eoscore.numerics.nonlinear import Outcome, Point, minimize
 
 _ROUGH = 0.1  # standard errors; the tolerance of a stage that only leads up to the last
+_ROUNDING = 1e-13
 _MAX_RESCALINGS = 40
 _MAX_STAGES, _STAGE_EVALUATIONS = 12, 20
 
@@ -42,7 +43,7 @@ class Descent:
             raise finish.undefined(objective, objective.residuals_at(x))
         if not len(x):
             return Outcome(point, True, 0, 0.0)
-        return minimize(
+        outcome = minimize(
             objective.point,
             point,
             low=self.low,
@@ -54,6 +55,9 @@ class Descent:
             rank_tolerance=objective.rank_tolerance,
             noise=objective.noise,
         )
+        # Computed data that are met to their rounding have no standard errors to measure a distance in.
+        is_exact = outcome.point.cost * objective.weights.unit**2 < _ROUNDING**2 * objective.count
+        return outcome._replace(converged=True) if is_exact else outcome
 
     def reach_roots(self, objective: Objective, x: Array) -> Array:
         """Lean ever more on density, until every P-V-T point has a root on its own branch."""
@@ -77,9 +81,11 @@ class Descent:
             before, objective = objective, objective.located(objective.eos(x))
             if stage and objective.is_located_like(before):
                 break
-            defined = np.isfinite(objective.residuals_at(x))
-            partial = objective.replace(included=tuple(defined[rows] for _, rows in objective.kinds[1:]))
-            x = self.minimize(partial, x, _ROUGH, budget=_STAGE_EVALUATIONS).point.x
+            partial, point = objective, objective.point(x)
+            if point is None:
+                defined = np.isfinite(objective.residuals_at(x))
+                partial = objective.replace(included=tuple(defined[rows] for _, rows in objective.kinds[1:]))
+            x = self.minimize(partial, x, _ROUGH, point, _STAGE_EVALUATIONS).point.x
         return objective, x
 
     def approach(self, objective: Objective, x: Array) -> tuple[Objective, Array]:
@@ -127,7 +133,7 @@ class Descent:
         usable = losses.weight("huber", residuals, objective.scale) > 0.2
         if usable.all() or objective.linearity.following.all():
             return arrival
-        x = objective.completed(find_start(objective, usable))
+        x = objective.completed(find_starts(objective, usable)[0])
         if (point := objective.point(x)) is None:
             return arrival
         rival = self.minimize(objective, x, _ROUGH, point)

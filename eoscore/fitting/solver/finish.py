@@ -163,7 +163,7 @@ def _assemble(
             "values": {k: v.value for k, v in offsets.items()},
         }
     with np.errstate(all="ignore"):
-        eos = placed(problem, objective.eos(x))
+        eos = placed(problem, objective.eos(x), objective.near)
     eos = eos.replace(
         covariance=covariance,
         citation=problem.data.citation,
@@ -261,7 +261,7 @@ def adopt(
         raise undefined(objective, residuals)
     if isinstance(covariance, str):
         rank.require_enough_points(objective)
-        warnings += tuple(rank.require_determined(objective, eos))
+        warnings += tuple(rank.require_determined(objective, x))
         if (point := objective.point(x)) is None:
             raise undefined(objective, residuals)
         factor = _factor(objective, point)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
+from eoscore._support.types import Array
 from eoscore.eos import EOS
 from eoscore.fitting.objective import properties
 from eoscore.kernel.interfaces.metadata import Range
@@ -40,10 +42,11 @@ def _reaches_ideal_gas(eos: EOS, T: float, rho: float, densest: float) -> bool:
     return bool(rho <= _SHORT_GAP * densest or bend < _STRAIGHT)
 
 
-def placed(problem: FitProblem, eos: EOS) -> EOS:
-    """The equation with the range and the branch of the data."""
+def placed(problem: FitProblem, eos: EOS, near: Sequence[Array]) -> EOS:
+    """The equation with the range and the branch of the data. ``near`` is that of the objective."""
     data = problem.data
-    states = [(data.T, data.P, data.rho), *(properties.states(eos, m) for m in data.measurements if len(m))]
+    others = [pair for pair in zip(data.measurements, near, strict=True) if len(pair[0])]
+    states = [(data.T, data.P, data.rho), *(properties.states(eos, *pair) for pair in others)]
     if (critical := problem.options.critical) is not None:
         at = np.array(critical[:1]), np.array(critical[2:])
         states.append((at[0], eos.derivatives(*at, "P")[0], at[1]))

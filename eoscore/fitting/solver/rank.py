@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,6 +23,11 @@ _SAME_T, _SAME_RHO = 0.1, 1e-4
 
 def _otherwise() -> str:
     return f"fix some parameters ({as_option('fixed')}), or use a smaller model."
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def _words(count: int, singular: str, plural: str) -> str:
@@ -115,7 +121,6 @@ def deficiency(objective: Objective, eos: EOS, parts: Decomposition, *, of_pvt: 
     labels = objective.groups.labels if objective.groups else ()
     names = [*objective.unknowns, *(f"the offset of {label!r}" for label in labels)]
     concerned = [names[place] for place in parts.undetermined]
-    listed = ", ".join(concerned[:12]) + (f" and {len(concerned) - 12} more" if len(concerned) > 12 else "")
     advice = f"Add data of another kind or range, {_otherwise()}"
     pairs = zip(objective.names, objective.linearity.singly, strict=True)
     nonlinear = [f"{name} = {eos.parameters[name]:.3g}" for name, linear in pairs if not linear]
@@ -134,7 +139,8 @@ def deficiency(objective: Objective, eos: EOS, parts: Decomposition, *, of_pvt: 
     elif max(parts.undetermined, default=0) >= len(objective.unknowns):
         advice = "Give the offsets a finite uncertainty, or leave one source or run without an offset."
     return RankDeficiencyError(
-        f"The data do not determine {listed} of model {problem.model.name!r}: the rank is {parts.rank} of "
+        f"The data do not determine {listed(concerned)} of model {problem.model.name!r}: the rank is "
+        f"{parts.rank} of "
         f"{len(parts.factor)}. {advice}"
     )
 
@@ -156,7 +162,7 @@ def only_pvt(objective: Objective) -> bool:
     return objective.count == len(problem.data) and not (problem.options.critical or problem._expected)
 
 
-def require_determined(objective: Objective, eos: EOS) -> list[str]:
+def require_determined(objective: Objective, x: Array) -> list[str]:
     """Raise unless P-V-T data that stand alone determine the parameters; return any warning.
 
     This looks at the measured states. Adjusting them for errors in T would hide a lack of isotherms.
@@ -170,6 +176,7 @@ def require_determined(objective: Objective, eos: EOS) -> list[str]:
     if min(len(isotherms), len(np.unique(rho))) > 2 * unknowns:
         # With so many of both, the test at the end of the fit is enough.
         return []
+    eos = objective.eos(x)
     if _parts(objective, eos, _snapped(T, isotherms), rho).rank == unknowns:
         return []
     if (parts := _parts(objective, eos, data.T, data.rho)).rank < unknowns:
@@ -186,8 +193,7 @@ def require_determined(objective: Objective, eos: EOS) -> list[str]:
 
 def require_enough_points(objective: Objective) -> None:
     problem = objective.problem
-    conditions = objective.condition_count + (len(problem._expected.target) if problem._expected else 0)
-    if objective.count >= max(len(objective.names) - conditions, 1):
+    if problem._expected or objective.count >= max(len(objective.names) - objective.condition_count, 1):
         return
     advice = f"Add data, {_otherwise()}"
     if len(problem.data) and only_pvt(objective) and (needs := _needs(objective, _typical(objective))[0]):

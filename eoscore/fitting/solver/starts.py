@@ -16,7 +16,7 @@ from eoscore.errors import FitError, FormulaError
 from eoscore.fitting.objective import pvt
 from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.parameters import natural_size
-from eoscore.fitting.solver.saturation_start import equal_areas, with_saturated_states
+from eoscore.fitting.solver.saturation_start import guide
 from eoscore.kernel.interfaces.model import overrides
 from eoscore.numerics.linear import Decomposition, unexplained
 from eoscore.numerics.nonlinear import Point, advanced, minimize
@@ -28,6 +28,9 @@ _GUESSES = 400
 _CRITICAL_WEIGHT = 3.0
 _RIVALS = 4
 _PRODUCT_STEPS = 6
+# Shares of the highest density at which to look for a pole, and factors that may move it out of the way.
+_SHARES = np.linspace(0.02, 1, 99)
+_FACTORS = np.exp([0.1, 0.2, 0.35, 0.6, 1, 1.5, 2.5, 4, 7])
 # A stop whose misfit is this many times the best one's is not worth refining.
 _HOPELESS = 30.0
 # Nor is a minimum this many times as high as the best, whatever the final weights.
@@ -58,8 +61,8 @@ class _Search:
         self.objective, self.problem, self.names = objective, objective.problem, objective.names
         points = objective.points if usable is None else objective.points.at(usable)
         points = points.at(sample_index(len(points.T), len(self.names), size))
-        self.points = points = with_saturated_states(self.problem, objective.weights, points)
-        self.areas = equal_areas(self.problem, objective.weights)
+        self.points, self.areas = guide(objective, points)
+        points = self.points
         self.jointly, _, self.partners, self.products = objective.linearity
         # A factor that is more than half of one product, like Beattie and Bridgeman's c, can make several
         # minima, so it is scanned with the nonlinear parameters.
@@ -82,8 +85,10 @@ class _Search:
         if not np.isfinite(x).all():
             return None
         objective, points, model = self.objective, self.points, self.problem.model
-        if self.has_limit:
-            limit = model.density_limit(objective.eos(x), points.T)
+        # An equation costs more to build than the pressures do.
+        eos = objective.eos(x) if self.has_limit or self.areas or objective.condition_count else None
+        if eos and self.has_limit:
+            limit = model.density_limit(eos, points.T)
             if limit is not None and np.any((points.rho >= limit) & (np.asarray(limit) > 0)):
                 return None
         R = np.zeros((len(x) + 1,) * 2)
@@ -96,12 +101,10 @@ class _Search:
                 raise
             self.refusal = error
             return None
-        if self.areas is not None:
-            R = self.areas.rows(objective.eos(x), self.names).triangle(R)
-        if objective.condition_count:
-            R = objective.constraint_rows(
-                objective.eos(x), self.names, np.empty(0), _CRITICAL_WEIGHT
-            ).triangle(R)
+        if eos and self.areas:
+            R = self.areas.rows(eos, self.names).triangle(R)
+        if eos and objective.condition_count:
+            R = objective.constraint_rows(eos, self.names, np.empty(0), _CRITICAL_WEIGHT).triangle(R)
         return Point(x, R, len(points.T)) if np.abs(R).max() < 1e150 else None
 
     def solved(self, point: Point, among: Mask) -> tuple[float, Array]:
@@ -122,6 +125,8 @@ class _Search:
 
     def settle_products(self, point: Point) -> Point:
         """Solve for products such as a*alpha by plain Gauss-Newton steps, which may go uphill on the way."""
+        if not self.has_products:
+            return point
         best: Point = point
         for _ in range(_PRODUCT_STEPS):
             misfit, x = self.solved(point, self.solvable)
@@ -175,6 +180,27 @@ class _Search:
             misfits[[point is not None for point in points]] = left
         return list(zip(misfits.tolist(), trials, strict=True))
 
+    def has_pole(self, x: Array) -> bool:
+        """Whether the formula ends, or jumps through infinity, below the densest point."""
+        densest = np.argmax(self.points.rho)
+        eos, T, rho = self.objective.eos(x), self.points.T[densest], self.points.rho[densest]
+        if self.has_limit:
+            return bool(0 < eos._equation.density_limit(np.array([T]))[0] <= rho)
+        P, slope = eos.derivatives(T, rho * _SHARES, "P", "P_rho")
+        return bool(np.isnan(P[-1]) or ((np.diff(P) < 0) & (slope[1:] > 0) & (slope[:-1] > 0)).any())
+
+    def short_of_the_pole(self, x: Array) -> list[Array]:
+        """The start; or if its 1/b lies below the liquid, others with one parameter moved enough."""
+        if self.solvable.all() or not self.problem.model.traceable or not self.has_pole(x):
+            return [x]
+        moved: list[Array] = []
+        for place, factors in itertools.product(np.flatnonzero(~self.solvable), (1 / _FACTORS, _FACTORS)):
+            trials = np.tile(x, (len(factors), 1))
+            trials[:, place] = np.clip(x[place] * factors, self.low[place], self.high[place])
+            # The least moves that do, which keep the most of what was given.
+            moved += itertools.islice(itertools.filterfalse(self.has_pole, trials), 2)
+        return moved or [x]
+
     def rivals(self) -> list[Array]:
         """The few most promising starts."""
         start = self.problem.start
@@ -185,7 +211,8 @@ class _Search:
             if len(self.problem.tries.get(name, ())) > 1 or not (self.solvable[place] or name in start)
         }
         if not choices:
-            return [base]
+            others = [np.array([each.get(name, 0.0) for name in self.names]) for each in self.problem._rivals]
+            return [x for whole in (base, *others) for x in self.short_of_the_pole(whole)]
         for place, values in choices.items():
             base[place] = np.sort(values)[len(values) // 2] if self.names[place] in start else values[0]
         if len(choices) == 1:
@@ -246,11 +273,12 @@ class _Search:
             if found and self.solved(point, everything)[0] > _RIVALRY * found[0].cost:
                 continue
             if not self.is_direct:
-                point = self.polish(self.settle_products(point) if self.has_products else point, 1.0)
+                point = self.polish(self.settle_products(point), 1.0 if len(self.problem.data) else 0.3)
             found = sorted([*found, point], key=lambda point: point.cost)
         found = [point for point in found if point.cost <= _RIVALRY * found[0].cost]
         # A valley that runs off to where terms become alike is no minimum.
-        return list(filter(self.is_determined, found)) or found if len(found) > 1 else found
+        determined = list(filter(self.is_determined, found)) if len(found) > 1 else []
+        return determined or found
 
     def is_determined(self, point: Point) -> bool:
         return Decomposition(point.R[:, :-1], 1e3 * self.objective.rank_tolerance).rank == len(point.x)
@@ -266,12 +294,25 @@ class _Search:
                 break
             self.weight = weight
             if (again := self.point(point.x)) is not None:
-                point = self.polish(self.settle_products(again) if self.has_products else again, 1.0)
+                point = self.polish(self.settle_products(again), 1.0)
         return float(np.nan_to_num(foot.residual @ foot.residual, nan=math.inf)), point.x
 
 
-def find_start(objective: Objective, usable: Mask | None = None) -> Array:
-    """Values of the free parameters that are near the minimum, from the ``usable`` P-V-T points."""
+def _distinct(minima: list[Point]) -> list[Array]:
+    """One of each group that lies within a few standard errors."""
+    kept: list[Point] = []
+    for point in minima:
+        gaps = (np.sum((other.R[:, :-1] @ (point.x - other.x)) ** 2) / other.cost for other in kept)
+        if all(gap > 1 for gap in gaps):
+            kept.append(point)
+    return [point.x for point in kept]
+
+
+def find_starts(objective: Objective, usable: Mask | None = None) -> list[Array]:
+    """Values of the free parameters that are near the minimum, from the ``usable`` P-V-T points.
+
+    There are several only with no such points, where the search cannot tell which of its minima is best.
+    """
     problem, names, unknown = objective.problem, objective.names, objective.unguided
     with np.errstate(all="ignore"):
         search = _Search(objective, usable, _SAMPLE)
@@ -281,16 +322,13 @@ def find_start(objective: Objective, usable: Mask | None = None) -> Array:
                 f"With no P-V-T points to scan, give {as_option('start')} for {', '.join(unknown)}."
             )
         # Too few points would only spoil a start that the other kinds of data can use.
-        if (
-            not count
-            or not names
-            or (count < len(names) and all(len(problem.tries.get(name, ())) == 1 for name in names))
-        ):
-            return np.clip([problem.start.get(name, 0.0) for name in names], *objective.limits)
+        is_started = all(len(problem.tries.get(name, ())) == 1 for name in names)
+        if not count or not names or (count < len(names) and is_started):
+            return [np.clip([problem.start.get(name, 0.0) for name in names], *objective.limits)]
         scanner = search if count <= 2 * _SCAN_SAMPLE else _Search(objective, usable, _SCAN_SAMPLE)
         minima = search.minima(scanner.rivals())
         if minima and search.has_slopes:
-            return min(map(search.reweighted, minima), key=lambda result: result[0])[1]
+            return [min(map(search.reweighted, minima), key=lambda result: result[0])[1]]
     if not minima:
         if refusal := scanner.refusal or search.refusal:
             raise refusal
@@ -303,4 +341,4 @@ def find_start(objective: Objective, usable: Mask | None = None) -> Array:
             f"Model {problem.model.name!r} has no finite pressure at some of the points, at every start that "
             f"was tried. {advice}, or leave out the points that lie beyond the model's range."
         )
-    return minima[0].x
+    return [minima[0].x] if len(problem.data) or problem._expected else _distinct(minima)[:_RIVALS]

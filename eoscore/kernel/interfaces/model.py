@@ -111,8 +111,8 @@ class Model(_Declarations):
         """The model to fit, with any option that depends on the data filled in."""
         return self
 
-    def start(self, problem: FitProblem) -> Mapping[str, float | Sequence[float]]:
-        """Starting values that depend on the data: for each name a value, or several to try."""
+    def start(self, problem: FitProblem) -> Mapping[str, float | Sequence[float]] | list[dict[str, float]]:
+        """Starts that depend on the data: for each name one value or several; or a list of whole sets."""
         return {}
 
     def density_limit(self, eos: EOS, T: Array) -> Array | float | None:

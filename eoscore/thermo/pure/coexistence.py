@@ -8,8 +8,9 @@ import numpy as np
 
 from eoscore._support.types import Array
 from eoscore.kernel.formula.outputs import Output
-from eoscore.thermo.equation import Equation
+from eoscore.thermo.equation import PRESSURE_AND_SLOPE, Equation
 from eoscore.thermo.isotherms import sample, spaced
+from eoscore.thermo.pure import pairs
 from eoscore.thermo.pure.critical import CriticalPoint
 from eoscore.thermo.quadrature import gauss_legendre
 
@@ -50,6 +51,17 @@ def _imbalance(equation: Equation, T: Array, liquid: Array, vapor: Array, P: Arr
 
 def coexist(equation: Equation, T: Array, liquid: Array, vapor: Array, most_steps: int = 20) -> Array:
     """Rows of P, rho_liquid and rho_vapor, by Newton's method from nearby densities; NaN where it fails."""
+    formula = equation.formula
+    if not (formula.has_helmholtz and equation.model.traceable):
+        return _coexist(equation, T, liquid, vapor, most_steps)
+    machine = equation.machine((*PRESSURE_AND_SLOPE, Output("a")))
+    found = pairs.settle(machine, T, liquid, vapor, equation.R, formula.precision, _NARROW, most_steps)
+    if (narrow := found[0] < 0).any():
+        found[:, narrow] = _coexist(equation, T[narrow], liquid[narrow], vapor[narrow], most_steps)
+    return found
+
+
+def _coexist(equation: Equation, T: Array, liquid: Array, vapor: Array, most_steps: int) -> Array:
     precision = equation.formula.precision
     settled = np.zeros(len(T), dtype=bool)
     for _ in range(most_steps):

@@ -104,10 +104,12 @@ class Bender(Model):
         return energy / p.R
 
     def start(self, problem: FitProblem) -> dict[str, list[float]]:
-        if 20 not in self.terms or not len(problem.data):
+        liquids = [other.value for other in problem.data.measurements if other.kind == "rho_liquid"]
+        measured = np.concatenate([problem.data.rho, *liquids])
+        if 20 not in self.terms or not len(measured):
             return {}
         # Most sets have a20 near 1 over the critical density squared; liquids are 3 times as dense.
-        densest = problem.data.rho.max() / problem.units.density_scale(problem.molar_mass)
+        densest = measured.max() / problem.units.density_scale(problem.molar_mass)
         return {"a20": (np.geomspace(0.05, 60, 28) / densest**2).tolist()}
 
     def helmholtz_terms(self, eos: EOS) -> list[tuple[float, int, int, float, int]]:

@@ -69,10 +69,12 @@ class BWR(Model):
         ) / RT
 
     def start(self, problem: FitProblem) -> dict[str, list[float]]:
-        if not len(problem.data):
+        liquids = [other.value for other in problem.data.measurements if other.kind == "rho_liquid"]
+        measured = np.concatenate([problem.data.rho, *liquids])
+        if not len(measured):
             return {}
         # Published sets have gamma near 0.6 over the critical density squared, which the data may not reach.
-        densest = problem.data.rho.max() / problem.units.density_scale(problem.molar_mass)
+        densest = measured.max() / problem.units.density_scale(problem.molar_mass)
         return {"gamma": (np.geomspace(1e-3, 30, 19) / densest**2).tolist()}
 
     def helmholtz_terms(self, eos: EOS) -> list[Term]:

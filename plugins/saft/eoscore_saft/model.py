@@ -64,8 +64,8 @@ class PCSAFT(Model):
         volume = math.pi / 6 * values["m"] * diameter(T, values["sigma"], values["epsilon_k"]) ** 3
         return CLOSE_PACKING / (PER_CUBIC_ANGSTROM * volume)
 
-    def start(self, problem: FitProblem) -> Mapping[str, float | Sequence[float]]:
+    def start(self, problem: FitProblem) -> Mapping[str, Sequence[float]] | list[dict[str, float]]:
         rough = problem.rough_fluid()
         if rough is not None and (found := _start.candidates(rough, problem.R, self.association)):
-            return found[0]
+            return found
         return {"m": (1.0, 2.0, 4.0), "sigma": (3.6, 3.0, 2.5), "epsilon_k": (200.0, 100.0, 300.0, 30.0)}
