@@ -31,7 +31,7 @@ def distance_from_feos(feos, eos, path, name):
     critical, errors = eos.critical_point(), []
     states = [(1.2 * critical.T, 2 * critical.P, "liquid"), (2 * critical.T, 0.5 * critical.P, "vapor")]
     for T in critical.T * np.array([0.45, 0.6, 0.8, 0.95]):
-        P = feos.PhaseEquilibrium.pure(peer, T * si.KELVIN, tol=1e-14).vapor.pressure() / si.PASCAL
+        P = feos.PhaseEquilibrium.pure(peer, T * si.KELVIN).vapor.pressure() / si.PASCAL
         errors.append(eos.saturation(T=T).P / P - 1)
         states += [(T, P / 2, "vapor"), (T, P + 1e7, "liquid")]
     for T, P, phase in states:
