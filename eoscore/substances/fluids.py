@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from functools import cache
 from typing import Any
 
@@ -78,7 +78,7 @@ class Fluid:
     inchi: str = _added("")
     inchi_key: str = _added("")
     sources: Mapping[str, str] = _added(FrozenMap(), FrozenMap)
-    estimated: frozenset[str] = _added(frozenset(), frozenset)
+    estimated: Set[str] = _added(frozenset(), frozenset)
     uncertainties: Mapping[str, float] = _added(FrozenMap(), FrozenMap)
 
     __getstate__ = pickles.state_of

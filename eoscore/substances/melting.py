@@ -34,8 +34,8 @@ class Piece(NamedTuple):
 
     def pressure(self, T: Array) -> Array:
         if self.form == "ratio":
-            return self.P0 + sum(a * ((T / self.T0) ** t - 1) for a, t in self.terms)
-        return self.P0 + sum(a * np.maximum(T / self.T0 - 1, 0) ** t for a, t in self.terms)
+            return self.P0 + np.sum([a * ((T / self.T0) ** t - 1) for a, t in self.terms], axis=0)
+        return self.P0 + np.sum([a * np.maximum(T / self.T0 - 1, 0) ** t for a, t in self.terms], axis=0)
 
 
 class MeltingLine:

@@ -144,8 +144,8 @@ def _named(name: str) -> Listing:
     if not texts:
         from eoscore.substances.names import find_fluid
 
-        if (found := find_fluid(name)) is not None:
-            return _fluid(found)
+        if (fluid := find_fluid(name)) is not None:
+            return _fluid(fluid)
         known = {*KINDS, "fluids", "properties"} | {e.name for kind in KINDS for e in registry.entries(kind)}
         raise RequestError(f"Nothing named {name!r} is installed. {suggest(name, known)}")
     document = {"entries": [entry for _, entry in found], "parameter_sets": sets}

@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 import argparse
-import math
 from typing import TYPE_CHECKING, Any
 
 from eoscore._support import units
 from eoscore.cli.flags import reading
 from eoscore.cli.parser import Parser, checked
-from eoscore.errors import RequestError
+from eoscore.errors import Caution, DataWarning, RequestError, warn
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
+    from eoscore.substances.fluids import Fluid
     from eoscore.substances.ideal_gas import IdealGas
 
 EQUATION_HELP = "a model file, a published set such as bwr:co2-selby1953, or coolprop:NAME"
 IDEAL_GAS_HELP = "the ideal-gas heat capacity: a fluid's name, or a constant such as 29.1J/mol/K"
+
+
+def _ideal_gas_of(found: Fluid) -> IdealGas | None:
+    if found.ideal_gas is not None and "ideal_gas" in found.estimated:
+        text = (
+            f"The ideal-gas heat capacity of {found.name} is an estimate, uncertain by "
+            f"{100 * found.ideal_gas.uncertainty:g} %. Caloric properties rest on it."
+        )
+        warn(Caution("estimated_ideal_gas", text), DataWarning)
+    return found.ideal_gas
 
 
 def ideal_gas(text: str, molar_mass: float | None) -> IdealGas:
@@ -24,7 +34,7 @@ def ideal_gas(text: str, molar_mass: float | None) -> IdealGas:
     from eoscore.substances.ideal_gas import IdealGas
 
     try:
-        gas = fluid(text, partial=True).ideal_gas
+        gas = _ideal_gas_of(fluid(text, partial=True))
     except RequestError:
         if not text.lstrip("+-.")[:1].isdigit():
             raise
@@ -57,7 +67,9 @@ def equation(arguments: argparse.Namespace) -> EOS:
             raise RequestError(f"{arguments.equation} is for {eos.fluid}, and --fluid cannot change that.")
         _agree(mass, listed.molar_mass, listed.name)
         mass = mass or listed.molar_mass
-        changes = {"fluid": eos.fluid or listed.name, "ideal_gas": eos.ideal_gas or listed.ideal_gas}
+        changes["fluid"] = eos.fluid or listed.name
+        if eos.ideal_gas is None and arguments.ideal_gas is None:
+            changes["ideal_gas"] = _ideal_gas_of(listed)
     _agree(mass, eos.molar_mass, arguments.equation)
     # The equation's own molar mass stays: its parameters may rest on it.
     if mass and not eos.molar_mass:
@@ -68,5 +80,7 @@ def equation(arguments: argparse.Namespace) -> EOS:
 
 
 def _agree(mass: float | None, own: float | None, owner: str) -> None:
-    if mass and own and not math.isclose(mass, own, rel_tol=5e-3):
+    from eoscore.substances.names import same_mass
+
+    if mass and own and not same_mass(mass, own):
         raise RequestError(f"{owner} has a molar mass of {own * 1e3:.6g} g/mol, not {mass * 1e3:.6g}.")

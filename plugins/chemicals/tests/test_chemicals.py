@@ -190,3 +190,13 @@ def test_the_command_describes_a_fluid(capsys):
 
     assert main(["list", "glucose"]) == 0
     assert re.search(r"T_critical +755 \+- \d+ K \(estimated\)", capsys.readouterr().out)
+
+
+def test_the_command_warns_of_an_estimated_ideal_gas(capsys):
+    from eoscore.cli import main
+
+    pytest.importorskip("eoscore_bwr")
+    words = ["eval", "bwr:co2-selby1953", "--T", "400K", "--P", "1MPa", "--ideal-gas"]
+    for name, is_estimate in (("diethanolamine", True), ("1-octanol", False)):
+        assert main([*words, name]) == 0
+        assert ("is an estimate, uncertain by 6 %" in capsys.readouterr().err) == is_estimate
