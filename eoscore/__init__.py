@@ -40,6 +40,8 @@ _HOMES = {
         "UnavailableError",
     ),
     "eoscore.kernel.formula.trace": ("derivative",),
+    "eoscore.kernel.interfaces.assessor": ("Assessor",),
+    "eoscore.uncertainty.prediction": ("Prediction",),
     "eoscore.kernel.interfaces.fitter": ("Fitter",),
     "eoscore.fitting.problem": ("FitProblem",),
     "eoscore.fitting.api": ("fit",),

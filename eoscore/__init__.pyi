@@ -29,6 +29,7 @@ from eoscore.fitting.diagnostics.deviations import deviations as deviations
 from eoscore.fitting.problem import FitProblem as FitProblem
 from eoscore.fitting.result import Fit as Fit
 from eoscore.kernel.formula.trace import derivative as derivative
+from eoscore.kernel.interfaces.assessor import Assessor as Assessor
 from eoscore.kernel.interfaces.fitter import Fitter as Fitter
 from eoscore.kernel.interfaces.hookspecs import hookimpl as hookimpl
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT as GAS_CONSTANT
@@ -50,5 +51,6 @@ from eoscore.substances.fluids import Fluid as Fluid
 from eoscore.substances.fluids import fluid as fluid
 from eoscore.substances.ideal_gas import IdealGas as IdealGas
 from eoscore.typesetting.equation import typeset as typeset
+from eoscore.uncertainty.prediction import Prediction as Prediction
 
 __version__: str

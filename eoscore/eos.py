@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from eoscore.thermo.pure.saturation import Saturation, Spinodal
     from eoscore.thermo.states.flash import Inputs
     from eoscore.thermo.states.state import State
+    from eoscore.uncertainty.prediction import Prediction
+    from eoscore.uncertainty.watch import Watch
 
 
 def _numbers(values: Mapping[str, float]) -> FrozenMap[float]:
@@ -47,7 +49,8 @@ class EOS:
 
     Methods take and give SI on a molar basis. Arguments broadcast, and scalars give floats. A state
     with no answer gives NaN and one `NoSolutionWarning` for the call; a state outside `range` gives
-    its value and one `ExtrapolationWarning`.
+    its value and one `ExtrapolationWarning`. So does reading, from a fitted equation, a property or a
+    phase that its data leave open.
 
     Attributes
     ----------
@@ -80,6 +83,7 @@ class EOS:
     provenance: str = attrs.field(default="", kw_only=True)
     notes: Mapping[str, Any] = attrs.field(factory=dict, converter=_frozen, kw_only=True, hash=False)
     _equation: Equation = attrs.field(init=False, eq=False)
+    _watch: Watch | None = attrs.field(default=None, init=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.model, Model):
@@ -127,7 +131,33 @@ class EOS:
         return {**self.parameters, **coefficients_of(self.ideal_gas)}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, ({f.name: getattr(self, f.name) for f in attrs.fields(EOS) if f.init},)
+        fields = {f.name: getattr(self, f.name) for f in attrs.fields(EOS) if f.init}
+        assessment = self._watch and self._watch.to_dict()
+        return _rebuild, (fields, assessment) if assessment else (fields,)
+
+    @property
+    def _plain(self) -> EOS:
+        """The same equation, with no assessment and none of its warnings."""
+        return self if self._watch is None else self._watch.eos
+
+    def _watched(self, watch: Watch | None) -> EOS:
+        """A twin that shares all that has been computed. The models' own methods see only the plain one."""
+        if watch is None:
+            return self
+        twin = object.__new__(EOS)
+        for field in attrs.fields(EOS):
+            object.__setattr__(
+                twin, field.name, watch if field.name == "_watch" else getattr(self, field.name)
+            )
+        return twin
+
+    def _restored(self, assessment: Mapping[str, Any] | None) -> EOS:
+        """With the assessment that a file or a pickle holds."""
+        if assessment is None:
+            return self
+        from eoscore.uncertainty.watch import Watch
+
+        return self._watched(Watch.from_dict(self, assessment))
 
     def __repr__(self) -> str:
         fluid = f" for {self.fluid}" if self.fluid else ""
@@ -138,7 +168,8 @@ class EOS:
         """A copy with some attributes changed, as in ``eos.replace(ideal_gas=...)``.
 
         Nothing is converted, so other ``units`` need their ``parameters``. Other parameters drop the
-        covariance, unless that is given too.
+        covariance, unless that is given too. What `predict` needs is dropped with any change to the
+        equation itself or to its fluid.
         """
         known = [field.name for field in attrs.fields(EOS) if field.init]
         for name in set(changes).difference(known):
@@ -153,7 +184,8 @@ class EOS:
             )
         if self.covariance and changes.get("ideal_gas", self.ideal_gas) is not self.ideal_gas:
             changes.setdefault("covariance", self._covariance_with(changes["ideal_gas"]))
-        return attrs.evolve(self, **changes)
+        copy = attrs.evolve(self, **changes)
+        return copy._watched(self._watch and self._watch.following(copy, changes))
 
     def _covariance_with(self, gas: Any) -> Covariance | None:
         """The rows of a fitted cp0 do not apply to another."""
@@ -164,7 +196,7 @@ class EOS:
         return attrs.evolve(whole, names=own, factor=whole.factor[[name in own for name in whole.names]])
 
     def with_parameters(self, values: Mapping[str, float]) -> EOS:
-        """A copy with some parameters changed, and without the covariance, which no longer applies."""
+        """A copy with some parameters changed, without the covariance and what `predict` needs."""
         parameters, gas = {**self.parameters, **values}, self.ideal_gas
         if gas is not None and len(parameters) > len(self.parameters):
             gas = with_coefficients(
@@ -192,6 +224,8 @@ class EOS:
     def density(self, T: ArrayLike, P: ArrayLike, phase: Phase = "stable") -> Array: ...
     def density(self, T: ArrayLike, P: ArrayLike, phase: Phase = "stable") -> Values:
         """Density, mol/m3, of the stable phase, or of the (maybe metastable) "vapor" or "liquid"."""
+        if self._watch is not None:
+            return self._watch.density(T, P, phase)
         if phase == "stable" and (rho := self._equation.quick_density(T, P)) is not None:
             return rho
         return density.density(self._equation, T, P, phase)
@@ -213,7 +247,12 @@ class EOS:
         """All properties from (T, P), (T, rho), (P, h) or (P, s)."""
         from eoscore.thermo.states.flash import flash
 
-        return flash(self, T=T, P=P, rho=rho, h=h, s=s, phase=phase)
+        inputs = {"T": T, "P": P, "rho": rho, "h": h, "s": s}
+        if self._watch is None:
+            return flash(self, **inputs, phase=phase)
+        found = flash(self._watch.eos, **inputs, phase=phase)
+        self._watch.state(found, [name for name, given in inputs.items() if given is not None], phase)
+        return found
 
     @overload
     def saturation(self, *, T: Scalar | None = None, P: Scalar | None = None) -> Saturation[float]: ...
@@ -221,7 +260,10 @@ class EOS:
     def saturation(self, *, T: ArrayLike | None = None, P: ArrayLike | None = None) -> Saturation[Array]: ...
     def saturation(self, *, T: ArrayLike | None = None, P: ArrayLike | None = None) -> Saturation[Any]:
         """The coexisting liquid and vapour at a temperature or a pressure."""
-        return saturation.saturation(self._equation, T, P)
+        found = saturation.saturation(self._equation, T, P)
+        if self._watch is not None:
+            self._watch.saturation(found.T)
+        return found
 
     @overload
     def spinodal(self, T: Scalar) -> Spinodal[float]: ...
@@ -233,7 +275,10 @@ class EOS:
 
     def critical_point(self) -> CriticalPoint:
         """The equation's own vapour-liquid critical point."""
-        return saturation.critical_point(self._equation)
+        found = saturation.critical_point(self._equation)
+        if self._watch is not None:
+            self._watch.critical_point()
+        return found
 
     @overload
     def virial(self, T: Scalar, n: int = 2) -> float: ...
@@ -241,7 +286,10 @@ class EOS:
     def virial(self, T: ArrayLike, n: int = 2) -> Array: ...
     def virial(self, T: ArrayLike, n: int = 2) -> Values:
         """The n-th virial coefficient, (m3/mol)^(n-1), as the exact limit at zero density."""
-        return pressure.virial(self._equation, T, n)
+        found = pressure.virial(self._equation, T, n)
+        if self._watch is not None:
+            self._watch.virial(T, n, found)
+        return found
 
     @overload
     def uncertainty(self, name: str, *, phase: Phase = ..., **state: Scalar | None) -> float: ...
@@ -250,11 +298,26 @@ class EOS:
     def uncertainty(self, name: str, **state: Any) -> Values:
         """The standard uncertainty of a property that follows from the covariance of the parameters.
 
-        It leaves out any error in the form of the model.
+        It leaves out any error in the form of the model, which `predict` counts.
         """
         from eoscore.uncertainty.propagation import uncertainty
 
-        return uncertainty(self, name, **state)
+        return uncertainty(self._plain, name, **state)
+
+    @overload
+    def predict(self, name: str, *, phase: Phase = ..., **state: Scalar | None) -> Prediction[float]: ...
+    @overload
+    def predict(self, name: str, *, phase: Phase = ..., **state: ArrayLike | None) -> Prediction[Array]: ...
+    def predict(self, name: str, **state: Any) -> Prediction[Any]:
+        """A fitted equation's property with its total uncertainty; names and inputs are as in `uncertainty`.
+
+        The result has ``value``, ``u``, ``u_parameters``, ``u_inputs`` and ``interval(level)``. The total
+        ``u`` also counts the error of the model's form, the laboratories' offsets and an estimated ideal gas.
+        It needs the plugin eoscore-helmholtz, whatever the model.
+        """
+        from eoscore.uncertainty.prediction import predict
+
+        return predict(self._watch, name, state)
 
     def derivatives(self, T: ArrayLike, rho: ArrayLike, *names: str) -> tuple[Array, ...]:
         """Exact derivatives of the bare formula in SI, with no check of range or phase and no warning.
@@ -296,6 +359,6 @@ class EOS:
         save(self, path)
 
 
-def _rebuild(fields: dict[str, Any]) -> EOS:
+def _rebuild(fields: dict[str, Any], assessment: Mapping[str, Any] | None = None) -> EOS:
     fields["molar_mass"] = saved_molar_mass(fields["molar_mass"])
-    return EOS(**fields)
+    return EOS(**fields)._restored(assessment)

@@ -59,6 +59,7 @@ def _from_document(document: dict[str, Any], path: str) -> EOS:
     try:
         eos = EOS(**modelfile.arguments_of(document))
         modelfile.check_labels(document, eos)
+        eos = eos._restored(document["notes"].get(modelfile.ASSESSMENT))
     except PluginError as error:
         raise PluginError(f"Cannot load {path}: {error}") from None
     except EoscoreError as error:
@@ -172,4 +173,6 @@ def export(eos: EOS, path: str | os.PathLike[str], *, format: str, **options: An
     except TypeError as error:
         known = ", ".join(list(inspect.signature(exporter).parameters)[1:]) or "none"
         raise RequestError(f"The format {format!r} {error}. Its options: {known}.") from None
-    write_atomically(path, exporter(eos, **options), ModelFileError)
+    write_atomically(path, exporter(eos._plain, **options), ModelFileError)
+    if eos._watch is not None:
+        eos._watch.export()

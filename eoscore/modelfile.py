@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 FORMAT, VERSION = "eoscore-model", 1
 MOST_BYTES = 50_000_000
+#: Where `notes` holds what `EOS.predict` needs, so that any reader of format 1 opens the file.
+ASSESSMENT = "eoscore.assessment"
 
 _NUMBER, _NONE = (int, float), type(None)
 _FIELDS: dict[str, type | tuple[type, ...]] = {
@@ -66,6 +68,7 @@ def to_document(eos: EOS) -> dict[str, Any]:
             f"The options of {model.name!r} would not come back from a file. "
             "They must be finite numbers, text, None, or tuples of these."
         )
+    assessment = eos._watch and eos._watch.to_dict()
     return plain(
         {
             "format": FORMAT,
@@ -84,7 +87,7 @@ def to_document(eos: EOS) -> dict[str, Any]:
             "covariance": None if covariance is None else attrs.asdict(covariance),
             "citation": eos.citation,
             "provenance": eos.provenance,
-            "notes": eos.notes,
+            "notes": {**eos.notes, ASSESSMENT: assessment} if assessment else eos.notes,
         }
     )
 
@@ -184,8 +187,9 @@ def arguments_of(document: dict[str, Any]) -> dict[str, Any]:
     _check(document["parameters"], dict.fromkeys(document["parameters"], _NUMBER), "parameters.")
     for name, bounds in document["range"].items():
         _check_numbers(bounds, f"range.{name}", open_ended=True)
-    copied = ("R", "branch", "fluid", "citation", "provenance", "notes")
+    copied = ("R", "branch", "fluid", "citation", "provenance")
     return {key: document[key] for key in copied} | {
+        "notes": {key: note for key, note in document["notes"].items() if key != ASSESSMENT},
         "molar_mass": saved_molar_mass(document["molar_mass"]),
         "model": _model(document["model"]),
         "parameters": document["parameters"],

@@ -21,7 +21,10 @@ _FORM_BY_SUFFIX = {"csv": "csv", "json": "json", "txt": "table"}
 
 
 class Column(NamedTuple):
-    """``quantity`` is the name without a phase, and ``spread`` the standard uncertainty."""
+    """``quantity`` is the name without a phase.
+
+    ``spread`` is the standard uncertainty from the parameters and inputs, and ``total`` that of `predict`.
+    """
 
     name: str
     quantity: str
@@ -29,6 +32,7 @@ class Column(NamedTuple):
     meaning: str
     values: Any
     spread: Any = None
+    total: Any = None
 
 
 def form_of(arguments: argparse.Namespace) -> str:
@@ -55,21 +59,23 @@ def converted(columns: Sequence[Column], wanted: Mapping[str, str], molar_mass: 
         try:
             if units.parse_unit(unit).gauge:
                 raise RequestError(f"{unit!r} is a gauge pressure, and results are absolute.")
-            values, spread = (
+            values, spread, total = (
                 None if part is None else units.convert(part, column.unit, unit, molar_mass, difference=apart)
-                for part, apart in ((column.values, False), (column.spread, True))
+                for part, apart in ((column.values, False), (column.spread, True), (column.total, True))
             )
         except RequestError as error:
             raise UsageError(f"--output-units {column.name}: {error}") from None
-        return column._replace(unit=unit, values=values, spread=spread)
+        return column._replace(unit=unit, values=values, spread=spread, total=total)
 
     return [convert(column) for column in columns]
 
 
-def _flat(columns: Sequence[Column], pattern: str) -> Iterator[tuple[str, str, Any]]:
-    """The name, unit and values of each column, followed by those of its uncertainty."""
+def _flat(columns: Sequence[Column], pattern: str, of_total: str) -> Iterator[tuple[str, str, Any]]:
+    """The name, unit and values of each column, followed by those of its uncertainties."""
     for column in columns:
         yield column.name, column.unit, np.atleast_1d(column.values)
+        if column.total is not None:
+            yield of_total.format(column.name), column.unit, np.atleast_1d(column.total)
         if column.spread is not None:
             yield pattern.format(column.name), column.unit, np.atleast_1d(column.spread)
 
@@ -83,15 +89,19 @@ def _cells(values: Any, digits: int) -> list[str]:
 
 def _table(columns: Sequence[Column]) -> str:
     if np.size(columns[0].values) == 1:
-        uncertain = any(column.spread is not None for column in columns)
-        rows = [["property", "value", *(["std. uncertainty"] if uncertain else []), "unit", ""]]
-        for name, _, unit, meaning, values, spread in columns:
-            error = [""] if spread is None else _cells(spread, 3)
-            rows.append([name, *_cells(values, 9), *error * uncertain, unit, meaning.partition(":")[0]])
-        return aligned(rows, "<>>" if uncertain else "<>")
+        titles = {"spread": "std. uncertainty"}
+        if any(column.total is not None for column in columns):
+            titles = {"total": "total std. uncertainty", "spread": "of parameters and inputs"}
+        shown = [key for key in titles if any(getattr(column, key) is not None for column in columns)]
+        rows = [["property", "value", *(titles[key] for key in shown), "unit", ""]]
+        for column in columns:
+            errors = ["" if (u := getattr(column, key)) is None else _cells(u, 3)[0] for key in shown]
+            meaning = column.meaning.partition(":")[0]
+            rows.append([column.name, *_cells(column.values, 9), *errors, column.unit, meaning])
+        return aligned(rows, "<>" + ">" * len(shown))
     texts = [
-        [name, unit, *_cells(values, 3 if name.startswith("u(") else 9)]
-        for name, unit, values in _flat(columns, "u({})")
+        [name, unit, *_cells(values, 3 if name.startswith(("u(", "total(")) else 9)]
+        for name, unit, values in _flat(columns, "u({})", "total({})")
     ]
     return aligned(zip(*texts, strict=True), ">" * len(texts))
 
@@ -99,13 +109,15 @@ def _table(columns: Sequence[Column]) -> str:
 def _csv(columns: Sequence[Column]) -> str:
     from eoscore.data.writing import write_csv
 
-    flat, text = _flat(columns, "u({})"), io.StringIO()
+    # The totals come last, so that every other column keeps its place.
+    flat = sorted(_flat(columns, "u({})", "total({})"), key=lambda column: column[0].startswith("total("))
+    text = io.StringIO()
     write_csv(text, {f"{name} [{unit}]" if unit else name: values for name, unit, values in flat})
     return text.getvalue().removesuffix("\n")
 
 
 def _document(columns: Sequence[Column]) -> dict[str, Any]:
-    names, shown, arrays = zip(*_flat(columns, "u_{}"), strict=True)
+    names, shown, arrays = zip(*_flat(columns, "u_{}", "u_total_{}"), strict=True)
     rows = zip(*(array.tolist() for array in arrays), strict=True)
     return {
         "units": dict(zip(names, shown, strict=True)),

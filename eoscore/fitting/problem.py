@@ -19,7 +19,7 @@ from eoscore.fitting.objective.objective import Linearization
 from eoscore.fitting.objective.priors import Expectation, unknown_gas
 from eoscore.fitting.objective.typical import TypicalStates
 from eoscore.fitting.options import Options
-from eoscore.fitting.result import Fit
+from eoscore.fitting.result import Fit, finished
 from eoscore.fitting.rough_fluid import RoughFluid, rough_fluid
 from eoscore.fitting.solver.default import DefaultFitter, solve
 from eoscore.fitting.solver.finish import adopt
@@ -260,4 +260,4 @@ class FitProblem:
             raise FitError(
                 f"The fitter {self.fitter.name!r} must return problem.result(...) or problem.solve()."
             )
-        return attrs.evolve(result, working=result._working._replace(origin=self))
+        return finished(result, self)

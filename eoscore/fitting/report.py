@@ -10,6 +10,7 @@ import numpy as np
 from eoscore._support.text import Block, Table, Verbatim, shown
 from eoscore.fitting.diagnostics import outliers
 from eoscore.fitting.diagnostics.deviations import deviation_table, json_number
+from eoscore.uncertainty.determined import determined_blocks
 
 if TYPE_CHECKING:
     from eoscore.fitting.result import Fit
@@ -79,6 +80,7 @@ def summary(fit: Fit) -> dict[str, Any]:
             | {k: json_number(v) for k, v in offset._asdict().items()}
             for label, offset in fit.offsets.items()
         },
+        "determined": fit.determined,
         "worst": list(_worst(fit)),
         "outliers": [outlier._asdict() for outlier in fit.outliers],
         "warnings": list(fit.warnings),
@@ -144,6 +146,7 @@ def report(fit: Fit) -> list[Block]:
     blocks.append("Deviations are 100 (measured - calculated)/measured.")
     if fit.outliers:
         blocks.append(f"Outliers, all kept in the fit: {outliers.listed(fit.outliers, 10)}.")
+    blocks += determined_blocks(fit._assessed)
     blocks += [f"Note: {text}" for text in fit.notes]
     blocks += [f"Warning: {text}" for text in fit.warnings]
     if hasattr(fit.details, "summary"):

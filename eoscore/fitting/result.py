@@ -6,19 +6,24 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex, overload
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
+from eoscore._support.quiet import is_resampling
 from eoscore._support.types import Array, Phase, Scalar, Values
 from eoscore.data.dataset import Dataset
 from eoscore.eos import EOS
 from eoscore.fitting.diagnostics import outliers as screening
 from eoscore.fitting.diagnostics.deviations import Deviations
 from eoscore.fitting.diagnostics.statistics import remarks
+from eoscore.fitting.objective import properties
 from eoscore.fitting.objective.offsets import Offset
 from eoscore.loading import as_dataset
+from eoscore.uncertainty.assessment import Assessment, Source
+from eoscore.uncertainty.watch import Watch
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -27,6 +32,7 @@ if TYPE_CHECKING:
     from eoscore.fitting.resampling.bootstrap import Bootstrap
     from eoscore.fitting.resampling.cross_validation import CrossValidation
     from eoscore.fitting.resampling.executors import Progress
+    from eoscore.uncertainty.prediction import Prediction
 
 
 class Working(NamedTuple):
@@ -78,6 +84,11 @@ class Fit:
     @property
     def data(self) -> Dataset:
         return self.problem.data
+
+    @property
+    def posed(self) -> FitProblem:
+        """The problem as the user posed it, before the model's `prepare` and the fitter's changes."""
+        return self._working.origin or self.problem
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -147,8 +158,38 @@ class Fit:
         """The standard uncertainty of a property, as in `EOS.uncertainty`. It excludes error in the form."""
         return self.eos.uncertainty(name, **state)
 
+    @overload
+    def predict(self, name: str, *, phase: Phase = ..., **state: Scalar | None) -> Prediction[float]: ...
+    @overload
+    def predict(self, name: str, *, phase: Phase = ..., **state: ArrayLike | None) -> Prediction[Array]: ...
+    def predict(self, name: str, **state: Any) -> Prediction[Any]:
+        """A property with its total uncertainty, as in `EOS.predict`."""
+        return self._assessed.predict(name, **state)
+
+    @property
+    def determined(self) -> dict[str, dict[str, Any]] | None:
+        """How well the data determine density, compressibility, expansivity, cp, w and vapour pressure.
+
+        Each that the equation has gets its "median" and "largest" relative total uncertainty at the measured
+        states, a "verdict", and what to "measure". It is None where `predict` is not available.
+        """
+        from eoscore.uncertainty.determined import determined
+
+        return determined(self._assessed)
+
+    @cached_property
+    def _assessed(self) -> EOS:
+        """The equation with its watch, which that of an earlier release's pickle lacks."""
+        return self.eos if self.eos._watch is not None else _watched(self).eos
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        # A fit has its data, so an assessment that nobody has asked for can go on waiting.
+        if (watch := self.eos._watch) is not None and watch.assessment.is_pending:
+            return _watched, (attrs.evolve(self, eos=watch.eos),)
+        return object.__reduce_ex__(self, protocol)
+
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the equation, with its covariance, to a model file."""
+        """Write the equation, with its covariance and what `predict` needs, to a model file."""
         self.eos.save(path)
 
     def refit(self, data: Dataset, *, warm: bool = True) -> Fit:
@@ -161,11 +202,11 @@ class Fit:
             right for a bootstrap. False repeats everything, any choice of terms included, as
             cross-validation needs.
         """
-        data, origin = as_dataset(data), self._working.origin or self.problem
+        data, origin = as_dataset(data), self.posed
         if not (warm and self._working.least_squares):
             return attrs.evolve(origin, data=data)._run()
         fit = attrs.evolve(self.problem, data=data, branch=self.eos.branch).solve(self.eos._values)
-        return attrs.evolve(fit, working=fit._working._replace(origin=origin))
+        return finished(fit, origin)
 
     def cross_validate(
         self,
@@ -230,3 +271,32 @@ class Fit:
         from eoscore.fitting.report import report
 
         return html(report(self))
+
+
+def finished(fit: Fit, origin: FitProblem) -> Fit:
+    """A fit as the user gets it. One of a resample is never read, and is spared the watch."""
+    fit = attrs.evolve(fit, working=fit._working._replace(origin=origin))
+    return fit if is_resampling() else _watched(fit)
+
+
+def _watched(fit: Fit) -> Fit:
+    # Pickles name this function.
+    plain = attrs.evolve(fit, eos=fit.eos._plain)
+    kinds = {other.kind.partition("_")[0] for other in fit.data.measurements if len(other)}
+    assessment = Assessment(
+        Source(plain, _measured), is_caloric=not kinds.isdisjoint(("w", "cv", "cp", "cp0"))
+    )
+    return attrs.evolve(fit, eos=plain.eos._watched(Watch(plain.eos, assessment)))
+
+
+def _measured(fit: Fit) -> tuple[Array, Array]:
+    """Rows of T, P and rho: of all the measured states, and of those whose pressure was measured too."""
+    data = fit.data
+    others = [
+        (other, np.array(properties.states(fit.eos, other))) for other in data.measurements if len(other)
+    ]
+    own = np.array([data.T, data.P, data.rho])
+    return (
+        np.hstack([own, *(states for _, states in others)]),
+        np.hstack([own, *(states for other, states in others if other.P is not None)]),
+    )

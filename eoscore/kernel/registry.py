@@ -29,6 +29,7 @@ KINDS = (
     "exporters",
     "reporters",
     "substances",
+    "assessors",
 )
 DISABLE_VARIABLE = "EOSCORE_DISABLE_PLUGINS"
 SCRIPT = "eoscore.register"

@@ -16,7 +16,7 @@ from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser, UsageError, checked
 from eoscore.cli.results import Column
 from eoscore.data import units
-from eoscore.errors import Caution, EoscoreError, RequestError, suggest
+from eoscore.errors import Caution, EoscoreError, RequestError, UnavailableError, suggest
 from eoscore.thermo.states.flash import INPUTS, SOLVERS, listed_pairs
 from eoscore.thermo.states.properties import PROPERTIES, available
 
@@ -76,7 +76,9 @@ def add_arguments(parser: Parser) -> None:
         metavar="NAMES",
         help="from `eoscore list properties`, or all",
     )
-    group.add_argument("--uncertainty", action="store_true", help="add each result's standard uncertainty")
+    group.add_argument(
+        "--uncertainty", action="store_true", help="add each result's total standard uncertainty"
+    )
     for name in INPUTS:
         group.add_argument(f"--u-{name}", metavar="U", help=f"the standard uncertainty of {name}, or in %%")
     group.add_argument(
@@ -217,7 +219,8 @@ class _Query:
         self.eos, self.inputs, self.spreads = eos, inputs, spreads
         self.arguments, self.console = arguments, console
         self.uncertain = arguments.uncertainty or bool(spreads)
-        if spreads and eos.covariance is None:
+        self.has_total = self.uncertain and self._can_predict()
+        if spreads and eos.covariance is None and not self.has_total:
             console.warn(
                 Caution(
                     "no_covariance",
@@ -225,15 +228,34 @@ class _Query:
                 )
             )
 
+    def _can_predict(self) -> bool:
+        try:
+            self.eos.predict("rho", T=[], P=[])
+        except UnavailableError as error:
+            if self.eos.covariance is not None:
+                self.console.tell(
+                    f"The uncertainties are the parameters' and the inputs' share alone. {error}"
+                )
+            return False
+        return True
+
+    def _uncertainties(self, name: str, **more: Any) -> tuple[Any, Any]:
+        """From the parameters and the inputs, and the total."""
+        if not self.has_total:
+            return self.eos.uncertainty(name, **self.inputs, **self.spreads, **more), None
+        found = self.eos.predict(name, **self.inputs, **self.spreads, **more)
+        has_share = self.eos.covariance is not None or self.spreads
+        return np.hypot(found.u_parameters, found.u_inputs) if has_share else None, found.u
+
     def _column(self, name: str, quantity: str, found: Any, known_as: str = "", **more: Any) -> Column:
         """``known_as`` is the name under which `EOS.uncertainty` knows the result."""
         unit, meaning, _ = PROPERTIES[quantity]
-        spread = self.spreads.get(f"u_{name}")
+        spread, total = self.spreads.get(f"u_{name}"), None
         if name in self.inputs:
             found = self.inputs[name]
         elif self.uncertain and known_as:
-            spread = self.eos.uncertainty(known_as, **self.inputs, **self.spreads, **more)
-        return Column(name, quantity, unit, meaning, found, spread)
+            spread, total = self._uncertainties(known_as, **more)
+        return Column(name, quantity, unit, meaning, found, spread, total)
 
     def _require_answer(self, *found: Any) -> None:
         if all(np.isnan(part).all() for part in found):
@@ -306,7 +328,7 @@ class _Query:
         for order in dict.fromkeys(self.arguments.virial):
             name, found = f"B{order}", self.eos.virial(self.inputs["T"], order)
             self._require_answer(found)
-            spread = self.eos.uncertainty(name, **self.inputs, **self.spreads) if self.uncertain else None
+            spread, total = self._uncertainties(name) if self.uncertain else (None, None)
             unit = "m3/mol" if order == 2 else f"m{3 * order - 3}/mol{order - 1}"
-            columns.append(Column(name, name, unit, "virial coefficient", found, spread))
+            columns.append(Column(name, name, unit, "virial coefficient", found, spread, total))
         return columns

@@ -93,3 +93,9 @@ def eoscore_exporters() -> Entries:
 def eoscore_reporters() -> Entries:
     """Functions ``(result, path, **options) -> None`` that write a report, by file suffix."""
     return {}
+
+
+@hookspec
+def eoscore_assessors() -> Entries:
+    """Subclasses of `Assessor`, by their ``name``. The first that accepts a fit serves its `predict`."""
+    return {}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Generic, Protocol
 
@@ -43,6 +44,8 @@ class State(Generic[Value]):
     _source: Points | Scalar
     shape: tuple[int, ...]
     _values: dict[str, Any] = attrs.field(factory=dict, init=False)
+    #: Hears the name of each property that is read. A fitted equation sets it where something is in doubt.
+    _on_read: Callable[[str], None] | None = attrs.field(default=None, init=False)
 
     T = _quantity("T")
     P = _quantity("P")
@@ -95,6 +98,8 @@ class State(Generic[Value]):
         if isinstance(name, str) and name == "phase":
             return self.phase
         require(self._source.eos, name)
+        if self._on_read is not None:
+            self._on_read(name)
         if isinstance(self._source, Scalar) and math.isfinite(value := self._source.get(name)):
             return value  # type: ignore[return-value]
         if name not in self._values:
