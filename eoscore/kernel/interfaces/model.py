@@ -127,6 +127,10 @@ class Model(_Declarations):
         """The model's own (P, rho_liquid, rho_vapor) below its `critical_point`; NaN where it ends."""
         return None
 
+    def envelope(self, eos: EOS, T: Array) -> tuple[Array, Array] | None:
+        """For a blend described as one fluid: its bubble and dew pressures; NaN above their end."""
+        return None
+
     def density(self, eos: EOS, T: Array, P: Array, phase: Phase) -> Array | None:
         """The model's own choice of root for valid, flat T and P; NaN where there is none."""
         return None

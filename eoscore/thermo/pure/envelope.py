@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array
+from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.pure.density import solve_density
 
@@ -15,13 +18,15 @@ _NODES = 400
 _COLDEST = 0.3  # of the temperature at which the curves end
 _MOST_STEPS = 60
 
+Index = NDArray[np.intp]
 
-def root_between(gap: Callable[[Array, Array], Array], low: Array, high: Array) -> Array:
+
+def root_between(gap: Callable[[Array, Index], Array], low: Array, high: Array) -> Array:
     """The roots of ``gap(x, index)`` inside brackets; NaN where a bracket holds none.
 
     This is false position as modified by Anderson and Bjorck, BIT 13 (1973) 253.
     """
-    index = np.arange(len(low))
+    index: Any = np.arange(len(low))
     a, b = low, high
     at_a, at_b = gap(a, index), gap(b, index)
     result = np.full(len(low), np.nan)
@@ -62,7 +67,7 @@ class Envelope:
         """On the bubble curve for side 0, and on the dew curve for side 1."""
         above = np.clip(np.searchsorted(self._rising[side], P), 1, _NODES - 1)
 
-        def gap(T: Array, index: Array) -> Array:
+        def gap(T: Array, index: Index) -> Array:
             return np.log(self.pressures(T)[side] / P[index])
 
         return root_between(gap, self._T[above - 1], self._T[above])
@@ -89,4 +94,4 @@ def _build(equation: Equation) -> Envelope | None:
 
 def envelope_of(equation: Equation) -> Envelope | None:
     """None for any equation but a blend's."""
-    return equation.cached(_build) if hasattr(equation.model, "envelope") else None
+    return equation.cached(_build) if overrides(equation.model, "envelope") else None

@@ -15,7 +15,7 @@ from eoscore._support.batches import narrowed
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Mask
 from eoscore.thermo.pure.density import solve_density
-from eoscore.thermo.pure.envelope import Envelope, root_between
+from eoscore.thermo.pure.envelope import Envelope, Index, root_between
 from eoscore.thermo.states.properties import Formulas
 from eoscore.thermo.states.solved import IDEAL, Homogeneous, Points, TwoPhase
 
@@ -82,7 +82,7 @@ def _share(eos: EOS, name: str, values: Array, ends: Array) -> Array:
 def _pressure(eos: EOS, envelope: Envelope, T: Array, name: str, values: Array) -> Array:
     """Of states that lie between the curves."""
 
-    def gap(P: Array, index: Array) -> Array:
+    def gap(P: Array, index: Index) -> Array:
         ends = _ends(eos, envelope, "P", P)
         return _between(ends[0, 0], ends[1, 0], _share(eos, name, values[index], ends)) - T[index]
 
