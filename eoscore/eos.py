@@ -19,6 +19,7 @@ from eoscore.substances.coefficients import coefficients_of, terms_of, with_coef
 from eoscore.substances.molar_mass import checked_molar_mass, saved_molar_mass
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.pure import density, pressure, saturation
+from eoscore.thermo.states.properties import INPUTS
 
 if TYPE_CHECKING:
     from eoscore.substances.ideal_gas import IdealGas
@@ -240,19 +241,32 @@ class EOS:
         T: ArrayLike | None = None,
         P: ArrayLike | None = None,
         rho: ArrayLike | None = None,
+        rho_mass: ArrayLike | None = None,
+        v: ArrayLike | None = None,
+        v_mass: ArrayLike | None = None,
+        quality: ArrayLike | None = None,
+        u: ArrayLike | None = None,
+        u_mass: ArrayLike | None = None,
         h: ArrayLike | None = None,
+        h_mass: ArrayLike | None = None,
         s: ArrayLike | None = None,
+        s_mass: ArrayLike | None = None,
         phase: Phase = "stable",
     ) -> State[Any]:
-        """All properties from (T, P), (T, rho), (P, h) or (P, s)."""
-        from eoscore.thermo.states.flash import flash
+        """All properties, from any two inputs that fix a state.
 
-        inputs = {"T": T, "P": P, "rho": rho, "h": h, "s": s}
-        if self._watch is None:
-            return flash(self, **inputs, phase=phase)
-        found = flash(self._watch.eos, **inputs, phase=phase)
-        self._watch.state(found, [name for name, given in inputs.items() if given is not None], phase)
-        return found
+        T goes with P, rho, s or quality; P with rho, u, h, s or quality; rho with u, h or s; and h with s.
+        The volume v may stand for rho, and each name in ``_mass`` is per kilogram.
+        """
+        inputs = (T, P, rho, rho_mass, v, v_mass, quality, u, u_mass, h, h_mass, s, s_mass)
+        if (state := self._equation.quick_state(phase, inputs)) is None:
+            from eoscore.thermo.states.flash import flash
+
+            state = flash(self._plain, phase, inputs)
+        if self._watch is not None:
+            names = [name for name, given in zip(INPUTS, inputs, strict=True) if given is not None]
+            self._watch.state(state, names, phase)
+        return state
 
     @overload
     def saturation(self, *, T: Scalar | None = None, P: Scalar | None = None) -> Saturation[float]: ...
@@ -260,7 +274,7 @@ class EOS:
     def saturation(self, *, T: ArrayLike | None = None, P: ArrayLike | None = None) -> Saturation[Array]: ...
     def saturation(self, *, T: ArrayLike | None = None, P: ArrayLike | None = None) -> Saturation[Any]:
         """The coexisting liquid and vapour at a temperature or a pressure."""
-        found = saturation.saturation(self._equation, T, P)
+        found = self._equation.quick_saturation(T, P) or saturation.saturation(self._equation, T, P)
         if self._watch is not None:
             self._watch.saturation(found.T)
         return found

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eoscore._support.types import Array, Mask
-from eoscore.errors import Caution, ExtrapolationWarning, NoSolutionWarning, warn
+from eoscore.errors import Caution, EoscoreWarning, ExtrapolationWarning, NoSolutionWarning, warn
 
 if TYPE_CHECKING:
     from eoscore.kernel.interfaces.metadata import Range
@@ -23,6 +23,7 @@ class Tally:
     def __init__(self) -> None:
         self.causes: Counter[str] = Counter()
         self.extrapolated = 0
+        self.choices: Counter[str] = Counter()
         self.solid = 0
         #: The lowest pressure among the solid states, and the melting temperature there.
         self._melting = (math.inf, math.nan)
@@ -47,6 +48,11 @@ class Tally:
                 self.solid += len(pressures)
                 self._melting = min(self._melting, (lowest, line.temperature(lowest)))
 
+    def choose(self, mask: Mask, choice: str) -> None:
+        """Record that the states in ``mask`` have several solutions, and which is given: the "warmest"."""
+        with self._lock:
+            self.choices[choice] += int(np.count_nonzero(mask))
+
     def screen(self, **inputs: Array) -> Mask:
         """Which states have usable inputs: all finite, T > 0 and rho >= 0. Records the others."""
         valid = np.ones(np.shape(next(iter(inputs.values()))), dtype=bool)
@@ -70,6 +76,13 @@ class Tally:
                 ),
                 NoSolutionWarning,
             )
+        for choice, count in (+self.choices).items():
+            text = (
+                f"{count} of {total} states are ambiguous: the equation has several with those inputs, "
+                "and the "
+                f"{choice} is given. Another pair of inputs tells them apart."
+            )
+            warn(Caution("several_solutions", text), EoscoreWarning)
         if self.extrapolated:
             warn(
                 Caution(

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eoscore._support import units
 from eoscore._support.atomic import write_atomically
 from eoscore._support.text import aligned
 from eoscore.cli.console import Console
 from eoscore.cli.outputs import suffix_of
 from eoscore.cli.parser import UsageError
-from eoscore.data import units
 from eoscore.errors import EoscoreError, RequestError, suggest
 
 _FORM_BY_SUFFIX = {"csv": "csv", "json": "json", "txt": "table"}

@@ -55,6 +55,8 @@ class Equation:
         #: For a few untroubled states. None sends the caller to the full route, which sets these.
         self.quick_pressure: Callable[[Any, Any], Any] = _unprepared
         self.quick_density: Callable[[Any, Any], Any] = _unprepared
+        self.quick_saturation: Callable[[Any, Any], Any] = _unprepared
+        self.quick_state: Callable[[Any, Any], Any] = _unprepared
         #: The work done without tables, in states. Only the time depends on it, so it needs no lock.
         self.spent = 0
 
@@ -169,11 +171,11 @@ class Equation:
         return quadrature.integrate(self.machine(outputs), T, low, high, 1e5 * precision, atol)
 
     def derivatives(self, T: ArrayLike, rho: ArrayLike, *names: str) -> tuple[Array, ...]:
-        arrays, shape = flatten(T=T, rho=rho)
+        arrays, shape = flatten(self.eos.molar_mass, T=T, rho=rho)
         return tuple(self.evaluate(tuple(map(parse, names)), *arrays).reshape(len(names), *shape))
 
     def jacobian(self, T: ArrayLike, rho: ArrayLike, name: str, parameters: Sequence[str]) -> Array:
-        arrays, shape = flatten(T=T, rho=rho)
+        arrays, shape = flatten(self.eos.molar_mass, T=T, rho=rho)
         quantity, by_T, by_rho, _ = parse(name)
         rows = self.evaluate(
             tuple(Output(quantity, by_T, by_rho, parameter) for parameter in parameters), *arrays
@@ -181,14 +183,14 @@ class Equation:
         return rows.T.reshape(*shape, len(parameters))
 
     def integrate(self, T: ArrayLike, low: ArrayLike, high: ArrayLike, *names: str) -> tuple[Array, ...]:
-        arrays, shape = flatten(T=T, low=low, high=high)
+        arrays, shape = flatten(self.eos.molar_mass, T=T, low=low, high=high)
         outputs = tuple(map(parse, names))
         if not outputs or any(map(_is_helmholtz, outputs)):
             raise RequestError('Name what to integrate: derivatives of "P", "Z" or "a_rho".')
         return tuple(self.integrals(outputs, *arrays).reshape(len(names), *shape))
 
     def root(self, T: ArrayLike, P: ArrayLike, start: ArrayLike, low: ArrayLike, high: ArrayLike) -> Array:
-        arrays, shape = flatten(T=T, P=P, start=start, low=low, high=high)
+        arrays, shape = flatten(self.eos.molar_mass, T=T, P=P, start=start, low=low, high=high)
         return newton.solve(self.machine(PRESSURE_AND_SLOPE), *arrays).reshape(shape)
 
 

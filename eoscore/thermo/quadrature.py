@@ -20,7 +20,7 @@ def gauss_legendre(count: int) -> tuple[Array, Array]:
 
 
 @cache
-def _rule() -> Array:
+def rule() -> Array:
     (fine, fine_weights), (coarse, coarse_weights) = gauss_legendre(16), gauss_legendre(11)
     rows = [(x, w, 0.0) for x, w in zip(fine, fine_weights, strict=True)]
     return np.array(rows + [(x, 0.0, w) for x, w in zip(coarse, coarse_weights, strict=True)])
@@ -46,7 +46,7 @@ def _accumulate(
     low, high = low[owner], high[owner]
     allowed = atol.copy()
     for depth in range(_MOST_HALVINGS):
-        fine, coarse, size = machine.quadrature(T[owner], low, high, _rule()) * (high - low)
+        fine, coarse, size = machine.quadrature(T[owner], low, high, rule()) * (high - low)
         if depth == 0:
             allowed[:, owner] += rtol * abs(size)
         # A NaN closes its panel, and so reaches the total.

@@ -12,8 +12,8 @@ from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Values
 from eoscore._support.wording import as_advice, as_option
 from eoscore.errors import RequestError, UnavailableError, suggest
-from eoscore.thermo.states.flash import INPUTS, locate, pair_of
-from eoscore.thermo.states.properties import PROPERTIES, require
+from eoscore.thermo.states.flash import locate, pair_of
+from eoscore.thermo.states.properties import INPUTS, PROPERTIES, require
 from eoscore.thermo.states.state import caution
 from eoscore.uncertainty import sensitivity
 from eoscore.uncertainty.sensitivity import Sensitivity
@@ -78,7 +78,7 @@ def shares(eos: EOS, name: str, arguments: dict[str, Any], *, needs_covariance: 
     if name in PROPERTIES:
         require(eos, name)
         pair_of(arguments)
-    flat, shape = flatten(**arguments)
+    flat, shape = flatten(eos.molar_mass, **arguments)
     arrays = dict(zip(arguments, flat, strict=True))
     for key in set(arrays).difference(given):
         if not (np.isfinite(arrays[key]) & (arrays[key] >= 0)).all():

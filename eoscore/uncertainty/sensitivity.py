@@ -26,10 +26,19 @@ from eoscore.substances.heat_capacity import Caloric
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.pure.coexistence import coexist, helmholtz_step
 from eoscore.thermo.pure.dome import critical_of, dome_of
+from eoscore.thermo.pure.envelope import envelope_of
 from eoscore.thermo.pure.saturation import critical_point, require_dome
 from eoscore.thermo.states.flash import locate, pair_of
 from eoscore.thermo.states.properties import PROPERTIES, Formulas
-from eoscore.thermo.states.solved import HELMHOLTZ, IDEAL, Homogeneous, Points, TwoPhase, output_of
+from eoscore.thermo.states.solved import (
+    HELMHOLTZ,
+    IDEAL,
+    Homogeneous,
+    Points,
+    TwoPhase,
+    output_of,
+    saturated_phases,
+)
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
@@ -148,16 +157,33 @@ def _displaced(values: Array, rows: Array) -> Any:
     return result
 
 
-def _perturbed_mixture(mixture: TwoPhase, parameters: Sequence[str]) -> TwoPhase:
+def _perturbed_mixture(mixture: TwoPhase, parameters: Sequence[str], last: str) -> TwoPhase:
+    """The last row displaces "rho" or "quality"."""
     liquid, vapor = mixture.liquid, mixture.vapor
     rows = _saturation_rows(mixture.eos, parameters, liquid["T"], liquid["P"], liquid["rho"], vapor["rho"])
+    if envelope_of(mixture.eos._equation) is not None:
+        rows[:] = np.nan  # a blend's two phases are not in equilibrium by its formula
     dP, dliquid, dvapor = np.concatenate([rows, np.zeros_like(rows[:, :1])], axis=1)
     P = _displaced(liquid["P"], dP)
-    return TwoPhase(
-        _Perturbed(liquid, parameters, dliquid, P=P),
-        _Perturbed(vapor, parameters, dvapor, P=P),
-        rho=_displaced(mixture["rho"], _unit(len(dP), -1)),
+    liquid, vapor = _Perturbed(liquid, parameters, dliquid, P=P), _Perturbed(vapor, parameters, dvapor, P=P)
+    known = {last: _displaced(mixture[last], _unit(len(dP), -1))}
+    if last == "quality":
+        known["rho"] = 1 / ((1 - known[last]) / liquid["rho"] + known[last] / vapor["rho"])
+    return TwoPhase(liquid, vapor, **known)
+
+
+def _perturbed_ends(fluid: Formulas, name: str, parameters: Sequence[str]) -> TwoPhase:
+    """Saturated phases that were given by a quality of 0 or 1, and so move with the curve."""
+    eos, T, dome = fluid.eos, fluid["T"], dome_of(fluid.eos._equation)
+    _, liquid, vapor = np.full((3, len(T)), fluid["rho"]) if dome is None else dome.at_temperature(T)
+    is_vapor = fluid["rho"] < (liquid + vapor) / 2
+    ends = TwoPhase(
+        *saturated_phases(eos, T, fluid["P"], liquid, vapor), rho=fluid["rho"], quality=1.0 * is_vapor
     )
+    x = _perturbed_mixture(ends, parameters, "quality")
+    if "one_phase" in PROPERTIES[name].needs:
+        x.known[name] = np.where(is_vapor, x.vapor[name], x.liquid[name])
+    return x
 
 
 def _holding(x: Formulas, name: str, inputs: Sequence[str]) -> Array:
@@ -173,9 +199,9 @@ def _holding(x: Formulas, name: str, inputs: Sequence[str]) -> Array:
         determinant = first[-2] * second[-1] - first[-1] * second[-2]
         by_first = (rows[-2] * second[-1] - rows[-1] * second[-2]) / determinant
         by_second = (rows[-1] * first[-2] - rows[-2] * first[-1]) / determinant
-    by_parameter = (
-        rows[:-2] if "rho" in inputs else rows[:-2] - by_first * first[:-2] - by_second * second[:-2]
-    )
+    by_parameter = rows[:-2]
+    for slope, moved in ((by_first, first[:-2]), (by_second, second[:-2])):
+        by_parameter = by_parameter - np.where(moved == 0, 0.0, slope * moved)
     return np.vstack([by_parameter, by_first, by_second])
 
 
@@ -186,11 +212,14 @@ def of_points(
     value = points.get(name, tally)
     rows = np.zeros((len(parameters) + 2, points.size))
     with np.errstate(all="ignore"):
-        if name != "quality" and points.single.any():
+        if "quality" in inputs and points.single.any():
+            rows[:, points.single] = _holding(_perturbed_ends(points.fluid, name, parameters), name, inputs)
+        elif name != "quality" and points.single.any():
             x = _Perturbed(points.fluid, parameters, _unit(len(rows), -1))
             rows[:, points.single] = _holding(x, name, inputs)
         if points.mixture is not None and "one_phase" not in PROPERTIES[name].needs:
-            rows[:, points.mixed] = _holding(_perturbed_mixture(points.mixture, parameters), name, inputs)
+            x = _perturbed_mixture(points.mixture, parameters, "quality" if "quality" in inputs else "rho")
+            rows[:, points.mixed] = _holding(x, name, inputs)
     return _packed(value, rows, *inputs)
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import textwrap
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eoscore._support import units
 from eoscore._support.types import Phase
 from eoscore.cli import results
 from eoscore.cli.console import Console
@@ -15,10 +17,9 @@ from eoscore.cli.flags import reading, substance, values
 from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser, UsageError, checked
 from eoscore.cli.results import Column
-from eoscore.data import units
 from eoscore.errors import Caution, EoscoreError, RequestError, UnavailableError, suggest
-from eoscore.thermo.states.flash import INPUTS, SOLVERS, listed_pairs
-from eoscore.thermo.states.properties import PROPERTIES, available
+from eoscore.thermo.states.flash import SOLVERS, listed_pairs
+from eoscore.thermo.states.properties import INPUTS, MOLAR, PROPERTIES, available
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
@@ -31,12 +32,24 @@ _TAKES: dict[str, tuple[tuple[str, ...], ...]] = {
     "virial": (("T",),),
     "critical-point": ((),),
 }
+_STATES_HELP = (
+    f"Give {listed_pairs()}. v may stand for rho. Values may be per mass, as in --h 300kJ/kg; "
+    "with --h-mass and its like they are also shown so."
+)
+# A table may hold more than two inputs. These pairs then come before the others.
+_FIRST_CHOICES = (("T", "P"), ("T", "rho"), ("P", "h"), ("P", "s"))
+#: The units of the inputs that a table knows only by their headers.
+_UNRECOGNISED = {"u": PROPERTIES["u"].unit}
 _USUAL = ("T", "P", "rho", "rho_mass", "Z", "phase", "quality", "h", "s", "cv", "cp", "w")
 _FILE_OPTIONS = ("columns", "units", "constants", "set", "sheet", "fill", "ambient", "skip")
 _FORMAT_OPTIONS = ("encoding", "separator", "decimal", "reader")
 _SIDES: tuple[Phase, ...] = ("liquid", "vapor")
 
 Inputs = dict[str, Any]
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def add_arguments(parser: Parser) -> None:
@@ -46,9 +59,10 @@ def add_arguments(parser: Parser) -> None:
         "or with its count 300K:400K:n=5 or 1kPa:10MPa:log=5. Two lists give every combination."
     )
     parser.add_argument("equation", metavar="EQUATION", help=substance.EQUATION_HELP)
-    group = parser.add_argument_group(f"states: {listed_pairs()}")
+    group = parser.add_argument_group("states", textwrap.fill(_STATES_HELP, 76))
     for name in INPUTS:
-        group.add_argument(f"--{name}", action="append", metavar="VALUES", help=PROPERTIES[name].meaning)
+        meaning = argparse.SUPPRESS if name.endswith("_mass") else PROPERTIES[name].meaning.partition(":")[0]
+        group.add_argument(_flag(name), action="append", metavar="VALUES", help=meaning)
     group.add_argument("--paired", action="store_true", help="take the two lists side by side")
     group.add_argument("--states", metavar="FILE", help="a table of states, or - for standard input")
     group.add_argument(
@@ -80,7 +94,10 @@ def add_arguments(parser: Parser) -> None:
         "--uncertainty", action="store_true", help="add each result's total standard uncertainty"
     )
     for name in INPUTS:
-        group.add_argument(f"--u-{name}", metavar="U", help=f"the standard uncertainty of {name}, or in %%")
+        meaning = f"the standard uncertainty of {name}, or in %%"
+        group.add_argument(
+            _flag(f"u_{name}"), metavar="U", help=argparse.SUPPRESS if name.endswith("_mass") else meaning
+        )
     group.add_argument(
         "--output-units", type=checked(values.pairs), metavar="PAIRS", help="in place of SI: P=MPa,h=kJ/kg"
     )
@@ -121,16 +138,18 @@ def _request(arguments: argparse.Namespace) -> str:
 
 
 def _choices(request: str, prefix: str = "--") -> str:
-    return ", or ".join(" and ".join(prefix + name for name in names) for names in _TAKES[request])
+    choices = _FIRST_CHOICES if request == "state" else _TAKES[request]
+    listed = ", or ".join(" and ".join(prefix + name for name in names) for names in choices)
+    return f"{listed}, or another pair that --help lists" if request == "state" else listed
 
 
 def _from_flags(arguments: argparse.Namespace, eos: EOS, request: str, console: Console) -> Inputs:
     for name in (*reading.options(arguments), *(["inputs"] if arguments.inputs else [])):
         raise UsageError(f"--{name} applies only to a file of --states.")
     given = tuple(name for name in INPUTS if getattr(arguments, name))
-    if given not in _TAKES[request]:
+    if tuple(MOLAR.get(name, name) for name in given) not in _TAKES[request]:
         if request == "critical-point":
-            raise UsageError(f"--critical-point takes no --{given[0]}.")
+            raise UsageError(f"--critical-point takes no {_flag(given[0])}.")
         others = (
             " Or give --states, --saturation, --critical-point or --virial." if request == "state" else ""
         )
@@ -143,7 +162,7 @@ def _from_flags(arguments: argparse.Namespace, eos: EOS, request: str, console: 
                 values.series(t, PROPERTIES[name].unit, eos.molar_mass) for t in getattr(arguments, name)
             ]
         except RequestError as error:
-            raise UsageError(f"--{name}: {error}") from None
+            raise UsageError(f"{_flag(name)}: {error}") from None
         lists.append(np.concatenate(parts))
     sizes = [len(part) for part in lists]
     if not arguments.paired:
@@ -167,6 +186,7 @@ def _from_file(arguments: argparse.Namespace, eos: EOS, request: str, console: C
             raise UsageError(f"--inputs takes {_choices(request, '')}.")
     else:
         possible = [names for names in _TAKES[request] if all(name in table for name in names)]
+        possible = [names for names in possible if names in _FIRST_CHOICES] or possible
     if len(possible) > 1:
         flags = " or ".join(f"--inputs {','.join(names)}" for names in possible)
         raise UsageError(f"{table.name} has more columns than a state needs. Choose with {flags}.")
@@ -185,7 +205,7 @@ def _from_file(arguments: argparse.Namespace, eos: EOS, request: str, console: C
                 f"The uncertainties of {stated[0]} in {table.name} are not used. Give --u-{stated[0]}.",
             )
         )
-    return {name: table.column(name) for name in possible[0]}
+    return {name: table.column(name, _UNRECOGNISED.get(name)) for name in possible[0]}
 
 
 def _spreads(arguments: argparse.Namespace, eos: EOS, inputs: Inputs) -> Inputs:
@@ -195,7 +215,7 @@ def _spreads(arguments: argparse.Namespace, eos: EOS, inputs: Inputs) -> Inputs:
         if (text := getattr(arguments, f"u_{name}")) is None:
             continue
         if name not in inputs or arguments.spinodal:
-            raise UsageError(f"--u-{name} has no use here.")
+            raise UsageError(f"--u{_flag(name)[1:]} has no use here.")
         try:
             size, unit = units.split_quantity(text)
             if size < 0:
@@ -206,7 +226,7 @@ def _spreads(arguments: argparse.Namespace, eos: EOS, inputs: Inputs) -> Inputs:
                 size = units.quantity(text, PROPERTIES[name].unit, molar_mass=eos.molar_mass, difference=True)
                 spreads[f"u_{name}"] = np.full(len(inputs[name]), size)
         except RequestError as error:
-            raise UsageError(f"--u-{name}: {error}") from None
+            raise UsageError(f"--u{_flag(name)[1:]}: {error}") from None
     return spreads
 
 

@@ -1,8 +1,27 @@
 """Evaluates a saturation curve from piecewise Chebyshev expansions."""
 
-from libc.math cimport NAN, exp, sqrt
+from libc.math cimport NAN, exp, fabs, log, sqrt
 
 import numpy as np
+
+cdef enum:
+    INVERSE_NODES = 512
+
+
+cdef inline void clenshaw(const double* coefficients, Py_ssize_t terms, double x, int count, double* values) noexcept nogil:
+    """The first ``count`` of three series whose coefficients alternate, by Clenshaw's recurrence."""
+    cdef double latest[3]
+    cdef double earlier[3]
+    cdef double following
+    cdef Py_ssize_t degree, k
+    for k in range(count):
+        latest[k] = earlier[k] = 0
+    for degree in range(terms - 1, 0, -1):
+        for k in range(count):
+            following = 2 * x * latest[k] + (coefficients[3 * degree + k] - earlier[k])
+            earlier[k], latest[k] = latest[k], following
+    for k in range(count):
+        values[k] = x * latest[k] + (coefficients[k] - earlier[k])
 
 
 cdef class SaturationTable:
@@ -14,28 +33,70 @@ cdef class SaturationTable:
         self.coefficients = np.array(coefficients, dtype=np.float64, order="C")
         if self.coefficients.shape[0] != len(edges) - 1 or self.coefficients.shape[2] != 3 or not self.coefficients.size:
             raise ValueError("the shapes do not match")
+        # u against w = sqrt(ln Pc - ln P), to which it is nearly proportional, at even steps in w.
+        cdef double[::1] u = np.linspace(0, self.edges[len(edges) - 1], 4 * INVERSE_NODES), w = np.empty(4 * INVERSE_NODES)
+        self.log_Pc = self.log_pressure(0)
+        for k in range(u.shape[0]):
+            w[k] = sqrt(max(self.log_Pc - self.log_pressure(u[k]), 0))
+        self.per_step = (INVERSE_NODES - 1) / w[u.shape[0] - 1]
+        self.inverse = np.interp(np.arange(INVERSE_NODES) / self.per_step, w, u)
+
+    cdef const double* piece_at(self, double u, double* x) noexcept nogil:
+        """The coefficients that hold at u, and where it lies between -1 and 1."""
+        cdef Py_ssize_t piece = 0, count = self.coefficients.shape[0], half
+        while count > 1:
+            half = count // 2
+            piece += half if u >= self.edges[piece + half] else 0
+            count -= half
+        x[0] = (2 * u - self.edges[piece] - self.edges[piece + 1]) / (self.edges[piece + 1] - self.edges[piece])
+        return &self.coefficients[piece, 0, 0]
 
     cdef void at(self, double T, double* P, double* liquid, double* vapor) noexcept nogil:
-        cdef double u = sqrt((self.Tc - T) / self.Tc), x, following
-        cdef Py_ssize_t piece = 0, end = self.coefficients.shape[0], middle, degree, k
-        cdef double latest[3]
-        cdef double earlier[3]
-        if not u <= self.edges[end] * (1 + 1e-12):
+        cdef double u = sqrt((self.Tc - T) / self.Tc), x
+        cdef double values[3]
+        if not u <= self.edges[self.coefficients.shape[0]] * (1 + 1e-12):
             P[0] = liquid[0] = vapor[0] = NAN
             return
-        while end - piece > 1:
-            middle = (piece + end) // 2
-            piece, end = (piece, middle) if u < self.edges[middle] else (middle, end)
-        x = (2 * u - self.edges[piece] - self.edges[end]) / (self.edges[end] - self.edges[piece])
-        for k in range(3):
-            latest[k] = earlier[k] = 0
-        for degree in range(self.coefficients.shape[1] - 1, 0, -1):  # Clenshaw's recurrence
-            for k in range(3):
-                following = 2 * x * latest[k] + (self.coefficients[piece, degree, k] - earlier[k])
-                earlier[k], latest[k] = latest[k], following
-        for k in range(3):
-            latest[k] = x * latest[k] + (self.coefficients[piece, 0, k] - earlier[k])
-        P[0], liquid[0], vapor[0] = exp(latest[0]), latest[1], exp(latest[2])
+        cdef const double* coefficients = self.piece_at(u, &x)
+        clenshaw(coefficients, self.coefficients.shape[1], x, 3, values)
+        P[0], liquid[0], vapor[0] = exp(values[0]), values[1], exp(values[2])
+
+    cdef double log_pressure(self, double u) noexcept nogil:
+        cdef double x, value
+        cdef const double* coefficients = self.piece_at(u, &x)
+        clenshaw(coefficients, self.coefficients.shape[1], x, 1, &value)
+        return value
+
+    cdef double temperature_at(self, double P) noexcept nogil:
+        """NaN below the curve's end, and Tc above the critical pressure."""
+        cdef double target = log(P), w = sqrt(0 if target > self.log_Pc else self.log_Pc - target), place = w * self.per_step
+        cdef double end = self.edges[self.coefficients.shape[0]], square, change
+        if not place <= (INVERSE_NODES - 1) * (1 + 1e-13):
+            return NAN
+        # Newton's cubic through four nodes gives the start, and the slope of u squared against ln P.
+        cdef Py_ssize_t first = min(max(<Py_ssize_t> place - 1, 0), <Py_ssize_t> INVERSE_NODES - 4)
+        cdef const double* node = &self.inverse[first]
+        cdef double t = place - first, rise = node[1] - node[0], bend = (node[2] - 2 * node[1] + node[0]) / 2
+        cdef double twist = (node[3] - 3 * (node[2] - node[1]) - node[0]) / 6
+        cdef double u = node[0] + t * (rise + (t - 1) * (bend + (t - 2) * twist))
+        cdef double slope = (rise + (2 * t - 1) * bend + (3 * t * (t - 2) + 2) * twist) * self.per_step
+        slope *= u / w if w > 0 else slope
+        for _ in range(12):
+            change = slope * (self.log_pressure(u) - target)
+            square = min(max(u * u + change, 0), end * end)
+            if not fabs(change) > 1e-11:
+                break
+            u = sqrt(square)
+        return self.Tc * (1 - square)
+
+    def temperature(self, const double[::1] P):
+        result = np.empty(P.shape[0])
+        cdef double[::1] T = result
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(P.shape[0]):
+                T[i] = self.temperature_at(P[i])
+        return result
 
     def __call__(self, const double[::1] T):
         """Rows of P, rho_liquid and rho_vapor; NaN off the curve."""

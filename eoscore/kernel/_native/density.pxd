@@ -39,4 +39,4 @@ cdef class DensityTable:
     cdef bint refer(self, Search* search, double T, double P, double near, double* answer) noexcept nogil
     cdef int run(self, Machine machine, Frame* frame, const double* T, const double* P, double* rho, Py_ssize_t n) except -1 nogil
     cdef int fill(self, const double* T, const double* P, double* rho, Py_ssize_t n) except -1 nogil
-    cdef bint is_stable(self, double T, double P, double rho) noexcept nogil
+    cdef bint is_stable(self, double T, double P, double rho, double slack) noexcept nogil

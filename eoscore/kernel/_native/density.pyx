@@ -182,10 +182,13 @@ cdef class DensityTable:
         finally:
             (<Machine> machine).close(&frame)
 
-    cdef bint is_stable(self, double T, double P, double rho) noexcept nogil:
-        """Whether a state lies on the branch of the stable phase. A saturated one, after rounding, does."""
+    cdef bint is_stable(self, double T, double P, double rho, double slack) noexcept nogil:
+        """Whether a state lies on the branch of the stable phase. A saturated one, after rounding, does.
+
+        ``slack`` is how far a liquid's pressure may lie below the vapour pressure, for being ill determined.
+        """
         cdef double start, P_saturation, liquid, vapor
-        cdef const Cell* cell = look_up(&self.grid, T, P, &start)
+        cdef const Cell* cell = look_up(&self.grid, T, max(P, 1e-300), &start)
         if cell == NULL:
             return False
         if cell.low[band_of(cell, P)] < rho <= cell.high[band_of(cell, P)]:
@@ -193,7 +196,9 @@ cdef class DensityTable:
         if cell.in_dome != 1 or self.saturation is None:
             return False
         self.saturation.at(T, &P_saturation, &liquid, &vapor)
-        return 0 < rho <= vapor * (1 + 1e-11) or liquid * (1 - 1e-11) <= rho <= cell.high[<int> LIQUID]
+        if rho <= vapor * (1 + 1e-11):
+            return rho > 0
+        return liquid * (1 - 1e-11) <= rho <= cell.high[<int> LIQUID] and P + slack >= P_saturation * (1 - NEAR_SATURATION)
 
     def solve(self, const double[::1] T, const double[::1] P, double[::1] rho):
         """Fill ``rho``. Returns whether every state has a root and is within the limits."""

@@ -38,23 +38,23 @@ def _adopt(equation: Equation, table: DensityTable) -> DensityTable:
     return table
 
 
-def _whole_table(equation: Equation) -> DensityTable:
+def whole_table(equation: Equation) -> DensityTable:
     return _adopt(equation, build_table(equation, with_dome=True))
 
 
 def _warm_table(equation: Equation) -> DensityTable:
-    if equation.has(_whole_table):
-        return equation.cached(_whole_table)
+    if equation.has(whole_table):
+        return equation.cached(whole_table)
     return _adopt(equation, build_table(equation, with_dome=False))
 
 
 def _table(equation: Equation, T: Array) -> DensityTable:
     """The two agree above Tc, so the saturation curve can wait for a state that needs it."""
-    if not equation.has(_whole_table):
+    if not equation.has(whole_table):
         critical = critical_of(equation)
         if critical is not None and all_within(T, 1.001 * critical.T, math.inf):
             return equation.cached(_warm_table)
-    return equation.cached(_whole_table)
+    return equation.cached(whole_table)
 
 
 def _require_branch(equation: Equation, branch: str, phase: str) -> None:
@@ -89,7 +89,7 @@ def _own_choice(equation: Equation, T: Array, P: Array, phase: str, tally: Tally
 
 def _without_tables(equation: Equation, T: Array, P: Array, phase: str, rho: Array) -> bool:
     """Returns whether that answered every state."""
-    if equation.has(_whole_table) or not is_cheaper(equation, len(T)):
+    if equation.has(whole_table) or not is_cheaper(equation, len(T)):
         return False
     if not (all_within(T, TINY, _HUGE) and all_within(P, TINY, _HUGE)):
         return False
@@ -142,6 +142,7 @@ def density(equation: Equation, T: ArrayLike, P: ArrayLike, phase: str) -> Value
     def work(T: Array, P: Array, rho: Array) -> None:
         if not _fill(equation, T, P, phase, tally, rho):
             tally.extrapolate(equation.range.outside(T, P, rho, computed=("rho",)))
+            tally.freeze(equation.melting, T, P, rho)
 
     result = map_chunks(work, T=T, P=P)
     tally.warn(np.size(result), equation.range)

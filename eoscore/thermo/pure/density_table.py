@@ -9,7 +9,7 @@ from eoscore.kernel._native.density import P_CELLS_PER_OCTAVE, T_CELLS_PER_OCTAV
 from eoscore.thermo.equation import PRESSURE_AND_SLOPE, Equation
 from eoscore.thermo.isotherms import FLAT, branch_end, branch_near, gas_end
 from eoscore.thermo.pure.dome import critical_of, dome_of
-from eoscore.thermo.pure.pressure import quiet_limits
+from eoscore.thermo.pure.limits import quiet_limits
 from eoscore.thermo.pure.roots import liquid_anchor, own_branch
 
 # The columns of a cell, as in density.pyx.
@@ -91,7 +91,7 @@ def build_table(equation: Equation, *, with_dome: bool) -> DensityTable:
         starts = _starts(equation, T, P, low, guess, high)
 
     P_critical = critical.P if critical else math.nan
-    limits = quiet_limits(equation, "P", "rho")
+    limits = quiet_limits(equation, ("T", "P"))
     machine, saturation = equation.machine(PRESSURE_AND_SLOPE), dome.table if dome else None
     return DensityTable(
         machine, saturation, limits, equation.R, T_reference, P_critical, reduced_T[0], P[0], starts, cells

@@ -10,7 +10,6 @@ Such expansions of a saturation curve are the superancillaries of Bell and Alper
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -59,27 +58,12 @@ class Dome:
         result[:, T == critical.T] = [[critical.P], [critical.rho], [critical.rho]]
         return result
 
-    @cached_property
-    def _arrhenius(self) -> tuple[Array, Array, Array]:
-        """ln P, 1/T and the slope between them, which is nearly constant."""
-        T = np.clip(1 / np.linspace(1 / self.T_min, 1 / self.critical.T, 2000), self.T_min, self.critical.T)
-        log_P = np.log(self.at_temperature(T)[0])
-        return log_P, 1 / T, np.gradient(1 / T, log_P)
-
     def temperature(self, P: Array) -> Array:
         """The saturation temperature; NaN off the curve."""
-        log_P, coldness, slopes = self._arrhenius
-        with np.errstate(all="ignore"):
-            target = np.where(P <= self.critical.P, np.log(P), np.nan)
-            x = np.interp(target, log_P, coldness, left=np.nan)
-            slope = np.interp(target, log_P, slopes)
-            for _ in range(12):
-                T = np.clip(1 / x, self.T_min, self.critical.T)
-                change = slope * (target - np.log(self.table(T)[0]))
-                x = 1 / T + change
-                if not (abs(change) > 1e-14 * x).any():
-                    break
-        return np.where(P == self.critical.P, self.critical.T, np.clip(1 / x, self.T_min, self.critical.T))
+        T = self.table.temperature(P)
+        T[P >= self.critical.P] = np.nan
+        T[P == self.critical.P] = self.critical.T
+        return T
 
 
 def _logs(P: Array | float, liquid: Array | float, vapor: Array | float) -> Array:

@@ -19,14 +19,10 @@ from eoscore.kernel.formula.outputs import Output
 from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.pure.dome import Dome, dome_of
+from eoscore.thermo.pure.limits import quiet_limits
 
 _PRESSURE = (Output("P"),)
 _HIGHEST_VIRIAL = 40
-
-
-def quiet_limits(equation: Equation, given: str, computed: str) -> Limits:
-    known = equation.range
-    return Limits(known._limits("T"), known._limits(given), known._limits(computed, computed=True))
 
 
 def _level_inside(dome: Dome, T: Array, rho: Array, P: Array) -> None:
@@ -49,25 +45,29 @@ def _freeze(equation: Equation, T: Array, rho: Array, P: Array, tally: Tally) ->
     tally.freeze(equation.melting, T, P, np.where(rho < liquid, np.nan, P))
 
 
+def _limits(equation: Equation) -> Limits:
+    return quiet_limits(equation, ("T", "rho"), ("rho", "P"))
+
+
 def _prepare_quick(equation: Equation) -> None:
-    machine, limits = equation.machine(_PRESSURE), quiet_limits(equation, "rho", "P")
+    machine, limits = equation.machine(_PRESSURE), equation.cached(_limits)
     equation.quick_pressure = partial(quick_value, machine, for_one_state(machine), limits)
 
 
 def pressure(equation: Equation, T: ArrayLike, rho: ArrayLike) -> Values:
     if is_lazy(T, rho):
         return map_lazily(equation.eos.pressure, T, rho)
-    limits, machine = quiet_limits(equation, "rho", "P"), equation.machine(_PRESSURE)
+    limits, machine = equation.cached(_limits), equation.machine(_PRESSURE)
     has_limit, tally = overrides(equation.model, "density_limit"), Tally()
     dome = dome_of(equation) if "metastable" in equation.model.lacks else None
-    if not has_limit and dome is None and equation.melting is None:
+    if dome is None:
         equation.cached(_prepare_quick)
 
     def work(T: Array, rho: Array, P: Array) -> None:
         is_quiet = machine.evaluate(T, rho, P[None], limits)
         if dome is not None:
             _level_inside(dome, T, rho, P)
-        elif is_quiet and not (has_limit and (rho > equation.density_limit(T)).any()):
+        elif is_quiet:
             _freeze(equation, T, rho, P, tally)
             return
         valid = tally.screen(T=T, rho=rho)
@@ -84,7 +84,7 @@ def pressure(equation: Equation, T: ArrayLike, rho: ArrayLike) -> Values:
         tally.extrapolate(equation.range.outside(T, P, rho, computed=("P",)))
         _freeze(equation, T, rho, P, tally)
 
-    result = map_chunks(work, T=T, rho=rho)
+    result = map_chunks(work, equation.eos.molar_mass, T=T, rho=rho)
     tally.warn(np.size(result), equation.range)
     return result
 

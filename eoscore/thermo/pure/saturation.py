@@ -12,10 +12,13 @@ from eoscore._support.batches import flatten, shaped
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Mask, Value
 from eoscore.errors import Caution, ExtrapolationWarning, RequestError, UnavailableError, warn
+from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.isotherms import branch_end
 from eoscore.thermo.pure.critical import CriticalPoint
 from eoscore.thermo.pure.dome import Dome, critical_of, dome_of, why_no_equilibrium
+from eoscore.thermo.pure.limits import quiet_limits
+from eoscore.thermo.pure.quiet import Curve
 
 
 @attrs.frozen(eq=False)
@@ -70,19 +73,35 @@ def _explain(dome: Dome, tally: Tally, missing: Mask, too_high: Mask) -> None:
     tally.fail(missing & ~too_high, f"below the end of the saturation curve ({dome.T_min:.6g} K)")
 
 
+def saturated_rows(equation: Equation, name: str, given: Array, valid: Mask, tally: Tally) -> Array:
+    """Rows of T, P, rho_liquid and rho_vapor from "T" or "P". The tally hears of valid ones with none."""
+    dome, rows = require_dome(equation), np.empty((4, len(given)))
+    rows[0] = given if name == "T" else dome.temperature(given)
+    rows[1:] = dome.at_temperature(rows[0])
+    missing = np.isnan(rows[1] + rows[2] + rows[3]) | ~valid
+    rows["TP".index(name)] = given
+    if missing.any():
+        _explain(dome, tally, valid & missing, given > getattr(dome.critical, name))
+        rows[:, missing] = np.nan
+    return rows
+
+
+def _prepare_quick(equation: Equation) -> None:
+    if not overrides(equation.model, "saturation"):
+        dome, limits = require_dome(equation), (quiet_limits(equation, (name,)) for name in "TP")
+        equation.quick_saturation = Curve(
+            dome.table, dome.critical.P, next(limits), next(limits), Saturation
+        ).quick
+
+
 def saturation(equation: Equation, T: ArrayLike | None, P: ArrayLike | None) -> Saturation:
     if (T is None) == (P is None):
         raise RequestError("Saturation needs either T or P, and not both.")
     name = "T" if P is None else "P"
     (given,), shape = flatten(**{name: T if P is None else P})
-    dome, tally = require_dome(equation), Tally()
-    valid = tally.screen(**{name: given})
-    temperatures = given if P is None else dome.temperature(given)
-    rows = np.vstack([temperatures, dome.at_temperature(temperatures)])
-    rows["TP".index(name)] = given
-    missing = np.isnan(rows).any(axis=0)
-    _explain(dome, tally, valid & missing, given > getattr(dome.critical, name))
-    rows[:, missing] = np.nan
+    tally = Tally()
+    rows = saturated_rows(equation, name, given, tally.screen(**{name: given}), tally)
+    equation.cached(_prepare_quick)
     computed = ("rho", "P" if P is None else "T")
     liquid, vapor = (equation.range.outside(rows[0], rows[1], rho, computed=computed) for rho in rows[2:])
     tally.extrapolate(liquid | vapor)

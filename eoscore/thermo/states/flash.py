@@ -3,38 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, TypedDict, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from eoscore._support.batches import flatten, narrowed
+from eoscore._support.batches import flatten, narrowed, shaped
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Mask
-from eoscore.errors import RequestError, UnavailableError
-from eoscore.kernel.interfaces.model import overrides
-from eoscore.thermo.equation import Equation
-from eoscore.thermo.isotherms import FLAT
-from eoscore.thermo.pure.density import check_phase, solve_density
-from eoscore.thermo.pure.dome import Dome, dome_of
+from eoscore.errors import RequestError
+from eoscore.thermo.pure.density import check_phase
 from eoscore.thermo.pure.envelope import envelope_of
-from eoscore.thermo.pure.roots import own_branch
-from eoscore.thermo.pure.saturation import spinodal_densities
-from eoscore.thermo.states import blends
-from eoscore.thermo.states.isobars import solve_isobars
-from eoscore.thermo.states.properties import require
-from eoscore.thermo.states.scalar import scalar_state
-from eoscore.thermo.states.solved import Homogeneous, Points, TwoPhase
+from eoscore.thermo.states import blends, lines
+from eoscore.thermo.states.chart import KINDS
+from eoscore.thermo.states.compiled import boxes_of, quick_of
+from eoscore.thermo.states.explicit import from_density, from_pressure, from_quality, require_phase
+from eoscore.thermo.states.isobars import from_caloric
+from eoscore.thermo.states.properties import INPUTS, MOLAR, require
+from eoscore.thermo.states.solved import Points
 from eoscore.thermo.states.state import State
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
 
-# A saturated state that went through rounding is still of one phase.
-_MARGIN = 1e-11
-
+_CALORIC = ("u", "h", "s")
 _Given = TypeVar("_Given")
 
 
@@ -44,45 +36,45 @@ class Inputs(TypedDict, Generic[_Given], total=False):
     T: _Given | None
     P: _Given | None
     rho: _Given | None
+    rho_mass: _Given | None
+    v: _Given | None
+    v_mass: _Given | None
+    quality: _Given | None
+    u: _Given | None
+    u_mass: _Given | None
     h: _Given | None
+    h_mass: _Given | None
     s: _Given | None
+    s_mass: _Given | None
 
 
-def flash(
-    eos: EOS,
-    *,
-    T: ArrayLike | None = None,
-    P: ArrayLike | None = None,
-    rho: ArrayLike | None = None,
-    h: ArrayLike | None = None,
-    s: ArrayLike | None = None,
-    phase: str = "stable",
-) -> State:
-    given = pair_of({"T": T, "P": P, "rho": rho, "h": h, "s": s})
-    caloric = [name for name in given if name in ("h", "s")]
-    for name in caloric:
+def flash(eos: EOS, phase: str, values: tuple[Any, ...]) -> State:
+    """``values`` has a value or None for each of `INPUTS`."""
+    given = pair_of(dict(zip(INPUTS, values, strict=True)))
+    for name in given:
         require(eos, name)
     check_phase(phase)
-    if phase == "stable" and all(isinstance(value, float) or type(value) is int for value in given.values()):
-        with suppress(OverflowError):
-            if (
-                found := scalar_state(eos, {name: float(value) for name, value in given.items()})
-            ) is not None:
-                return State(found, ())
-    arrays, shape = flatten(**given)
+    arrays, shape = flatten(eos.molar_mass, **given)
+    inputs = dict(zip(given, arrays, strict=True))
+    if (quick := quick_of(eos._equation, tuple(SOLVERS))) is not None:
+        plain = tuple(shaped(inputs[name], shape) if name in inputs else None for name in INPUTS)
+        if (state := quick.state(phase, plain)) is not None:
+            return state
     tally = Tally()
-    points = locate(eos, dict(zip(given, arrays, strict=True)), phase, tally)
+    points = locate(eos, inputs, phase, tally)
     tally.warn(points.size, eos.range)
     state = State(points, shape)
-    for name in caloric:
-        state[name]  # T and rho rest on this property, so its warnings cannot wait until it is read
+    for name in given:
+        # T and rho rest on this property, so its warnings cannot wait until it is read.
+        if MOLAR.get(name, name) in _CALORIC:
+            state._warn_of(name)
     return state
 
 
 def pair_of(arguments: dict[str, Any]) -> dict[str, Any]:
     """The two inputs that were given, in the order of a key of `SOLVERS`."""
     given = {name: arguments[name] for name in INPUTS if arguments.get(name) is not None}
-    if tuple(given) not in SOLVERS:
+    if tuple(MOLAR.get(name, name) for name in given) not in SOLVERS:
         raise RequestError(f"A state needs {listed_pairs()}, but got {' and '.join(given) or 'nothing'}.")
     return given
 
@@ -92,15 +84,24 @@ def listed_pairs() -> str:
     return f"{', '.join(others)} or {last}"
 
 
+def molar(eos: EOS, inputs: dict[str, Array]) -> dict[str, Array]:
+    """Inputs on a molar basis, with a density in place of a volume."""
+    converted = {}
+    for name, values in inputs.items():
+        require(eos, name)
+        if name.endswith("_mass") and eos.molar_mass:
+            values = values / eos.molar_mass if name == "rho_mass" else values * eos.molar_mass
+        with np.errstate(all="ignore"):
+            converted[MOLAR.get(name, name)] = 1 / values if name in ("v", "v_mass") else values
+    return converted
+
+
 def locate(eos: EOS, inputs: dict[str, Array], phase: str, tally: Tally) -> Points:
-    """Solve flat inputs, which come in the order of a key of `SOLVERS`. The tally hears of every trouble."""
+    """Solve flat inputs, which come in the order that `pair_of` gives. The tally hears of every trouble."""
     check_phase(phase)
-    solver, envelope = SOLVERS[tuple(inputs)], envelope_of(eos._equation)
     with np.errstate(all="ignore"):
-        if envelope is not None and phase == "stable" and not {"T", "P"}.isdisjoint(inputs):
-            points = blends.solve(eos, envelope, inputs, tally, solver)
-        else:
-            points = solver(eos, *inputs.values(), phase, tally)
+        inputs = molar(eos, inputs)
+        points = _solve(eos, phase, tally, inputs)
     tally.freeze(eos._equation.melting, points.fluid["T"], points.fluid["P"], points.fluid["rho"])
     computed = tuple({"T", "P", "rho"}.difference(inputs))
     tally.extrapolate(_outside(points.fluid, computed))
@@ -110,123 +111,90 @@ def locate(eos: EOS, inputs: dict[str, Array], phase: str, tally: Tally) -> Poin
     return points
 
 
+def _solve(eos: EOS, phase: str, tally: Tally, inputs: dict[str, Array]) -> Points:
+    pair = tuple(sorted(inputs, key=KINDS.index))
+    inputs, envelope = {name: inputs[name] for name in pair}, envelope_of(eos._equation)
+    if envelope is not None and phase == "stable" and pair[0] in ("T", "P"):
+        return blends.solve(eos, envelope, inputs, tally, SOLVERS[pair])
+    return SOLVERS[pair](eos, *inputs.values(), phase, tally)
+
+
 def _outside(x: Any, computed: tuple[str, ...]) -> Mask:
     return x.eos.range.outside(x["T"], x["P"], x["rho"], computed=computed)
 
 
-def _dome_for(equation: Equation, phase: str) -> Dome | None:
-    branch = own_branch(equation)
-    if branch == "stable":
-        return dome_of(equation)
-    if phase not in ("stable", branch) and not overrides(equation.model, "density"):
-        raise UnavailableError(
-            f"This {equation.model.name} equation describes the {branch} only, not the {phase}."
-        )
-    return None
-
-
-def _phases(eos: EOS, T: Array, P: Array, liquid: Array, vapor: Array) -> tuple[Homogeneous, Homogeneous]:
-    return Homogeneous(eos, T=T, P=P, rho=liquid), Homogeneous(eos, T=T, P=P, rho=vapor)
-
-
-def _from_pressure(eos: EOS, T: Array, P: Array, phase: str, tally: Tally) -> Points:
-    rho = solve_density(eos._equation, T, P, phase, tally)
-    found = ~np.isnan(rho)
-    return Points.of_one_phase(found, Homogeneous(eos, T=T[found], P=P[found], rho=rho[found]))
-
-
-def _from_density(eos: EOS, T: Array, rho: Array, phase: str, tally: Tally) -> Points:
+def _compiled_rows(eos: EOS, pair: tuple[str, ...], x: Array, y: Array, phase: str) -> Array:
+    """Rows as `Points.rows` gives them, with NaN for each state that needs more care."""
     equation = eos._equation
-    single = tally.screen(T=T, rho=rho)
-    mixed, mixture = np.zeros_like(single), None
-
-    def reject(states: Mask, cause: str) -> None:
-        tally.fail(states & single, cause)
-        single[states] = False
-
-    if overrides(eos.model, "density_limit"):
-        too_dense = narrowed(single, rho[single] > equation.density_limit(T[single]))
-        reject(too_dense, "beyond the model's density limit")
-    dome = _dome_for(equation, phase)
-    if dome is not None and (T < dome.critical.T).any():
-        P_saturation, liquid, vapor = dome.at_temperature(T)
-        inside = single & (rho > vapor * (1 + _MARGIN)) & (rho < liquid * (1 - _MARGIN))
-        if phase != "stable":
-            other = rho <= vapor * (1 + _MARGIN) if phase == "liquid" else rho >= liquid * (1 - _MARGIN)
-            reject(other & (T < dome.critical.T), f"at a density that the {phase} cannot have")
-            if "metastable" in eos.model.lacks:
-                reject(
-                    inside,
-                    f"where the {phase} would be metastable, which the model does not describe",
-                )
-            elif inside.any():
-                ends = spinodal_densities(equation, T[inside], liquid[inside], vapor[inside])
-                beyond = rho[inside] < ends[0] if phase == "liquid" else rho[inside] > ends[1]
-                reject(narrowed(inside, beyond), f"beyond the spinodal of the {phase}")
-        elif inside.any():
-            mixed = inside
-            single &= ~mixed
-            phases = _phases(eos, T[mixed], P_saturation[mixed], liquid[mixed], vapor[mixed])
-            mixture = TwoPhase(*phases, rho=rho[mixed])
-
-    x = Homogeneous(eos, T=T[single], rho=rho[single])
-    x.fetch("P", "P_rho")
-    undefined = ~np.isfinite(x["P"] + x["P_rho"])
-    unstable = x["P_rho"] < -FLAT * x["RT"]
-    # With no saturation curve to go by, a density must be the root that its own pressure gives.
-    stray = ~(undefined | unstable) & (x["rho"] > 0) & (x["T"] < (dome.T_min if dome else np.inf))
-    if stray.any():
-        root = solve_density(equation, x["T"][stray], x["P"][stray], phase, Tally())
-        stray = narrowed(stray, ~(abs(root / x["rho"][stray] - 1) < 0.01))
-    tally.fail(undefined, "where the formula is undefined or overflows")
-    tally.fail(unstable & ~undefined, "where the equation is unstable (dP/drho < 0)")
-    tally.fail(stray, f"at a density off the equation's {phase} branch")
-    if (failed := undefined | unstable | stray).any():
-        single = narrowed(single, ~failed)
-        x = Homogeneous(eos, **{name: values[~failed] for name, values in x.known.items()})
-    return Points(single, x, mixed, mixture)
+    if (quick := quick_of(equation, tuple(SOLVERS))) is None:
+        return np.full((4, len(x)), np.nan)
+    rows = quick.solve(KINDS.index(pair[0]), KINDS.index(pair[1]), x, y)
+    T, P, rho, quality = rows
+    if phase != "stable":
+        T_critical, _, rho_critical = quick.supplier.critical()
+        is_other = (T < T_critical) & ((rho > rho_critical) != (phase == "liquid"))
+        rows[:, is_other | (quality > 0)] = np.nan
+    if equation.solid is not None:
+        rows[:, equation.solid(T, P)] = np.nan  # a fluid state with the same inputs would come first
+    return rows
 
 
-def _from_caloric(name: str, eos: EOS, P: Array, target: Array, phase: str, tally: Tally) -> Points:
-    require(eos, name)
-    single = tally.screen(P=P, **{name: target})
-    mixed, mixture = np.zeros_like(single), None
-    T, rho = np.full((2, len(P)), np.nan)
-    dome = _dome_for(eos._equation, phase)
-    if dome is not None and (beside := single & (P > 0) & (P < dome.critical.P)).any():
-        T[beside] = dome.temperature(P[beside])
-        beside &= ~np.isnan(T)
-        _, liquid, vapor = dome.at_temperature(T[beside])
-        is_liquid = np.full(len(liquid), phase == "liquid")
-        if phase == "stable":
-            low, high = (x[name] for x in _phases(eos, T[beside], P[beside], liquid, vapor))
-            quality = (target[beside] - low) / (high - low)
-            slack = 0.1 * _MARGIN * (abs(low) + abs(high))
-            inside = (target[beside] > low + slack) & (target[beside] < high - slack)
-            is_liquid = target[beside] < (low + high) / 2
-            mixed[beside] = inside
-            single &= ~mixed
-            if inside.any():
-                volume = (1 - quality) / liquid + quality / vapor
-                phases = _phases(eos, T[mixed], P[mixed], liquid[inside], vapor[inside])
-                mixture = TwoPhase(*phases, rho=1 / volume[inside], quality=quality[inside])
-        rho[beside] = np.where(is_liquid, liquid, vapor)
+def _in_boxes(boxes: Array, x: Array, y: Array) -> Mask:
+    def holds(box: Array, x: Array, y: Array) -> Mask:
+        return (box[0] <= x) & (x <= box[1]) & (box[2] <= y) & (y <= box[3])
 
-    T[single], rho[single] = solve_isobars(
-        eos, name, P[single], target[single], phase, T[single], rho[single]
-    )
-    missing = single & np.isnan(T)
-    tally.fail(missing & (P < 0), "with P < 0")
-    tally.fail(missing & (P >= 0), f"with an {name} that the {phase} phase does not reach at that pressure")
-    single &= ~missing
-    return Points(single, Homogeneous(eos, T=T[single], P=P[single], rho=rho[single]), mixed, mixture)
+    if not len(boxes):
+        return np.zeros(len(x), dtype=bool)
+    near = holds(boxes[0], x, y)
+    return narrowed(near, holds(boxes[1:].T[:, :, None], x[near], y[near]).any(axis=0))
+
+
+def _by_search(pair: tuple[str, ...], eos: EOS, x: Array, y: Array, phase: str, tally: Tally) -> Points:
+    """The compiled solver first, and then the careful searches for what it leaves."""
+    require_phase(eos._equation, phase)
+    rows = _compiled_rows(eos, pair, x, y, phase)
+    if not (left := np.isnan(rows[0])).any():
+        return Points.from_rows(eos, rows)
+    left = narrowed(left, tally.screen(**{pair[0]: x[left], pair[1]: y[left]}))
+    inputs = {pair[0]: x[left], pair[1]: y[left]}
+    solve = partial(_solve, eos, phase, Tally())
+    known = np.full((4, np.count_nonzero(left)), np.nan)
+    unsure = np.ones(known.shape[1], dtype=bool)
+    if pair[0] == "P" and pair[1] in _CALORIC:
+        known = from_caloric(pair[1], eos, x[left], y[left], phase).rows()
+        unsure = _in_boxes(boxes_of(eos._equation, pair), x[left], y[left])
+    if unsure.any():
+        doubtful = {name: values[unsure] for name, values in inputs.items()}
+        found, several = lines.search(eos, doubtful, solve, known[:3, unsure])
+        tally.choose(several, "least dense" if "T" in pair else "warmest")
+        is_new = found[0] != known[0, unsure]
+        settled = solve({"T": found[0, is_new], "rho": found[2, is_new]}).rows()
+        known[:, narrowed(unsure, is_new)] = settled
+    missing = np.isnan(known[0])
+    for name in {"T", "P", "rho"}.intersection(pair):
+        known[KINDS.index(name), ~missing] = inputs[name][~missing]
+    _explain(tally, missing, inputs, phase)
+    rows[:, left] = known
+    if envelope_of(eos._equation) is not None and (rows[3] > 0).any():
+        return solve({"T": rows[0], "rho": rows[2]})  # a blend's two phases differ in more than the rows hold
+    return Points.from_rows(eos, rows)
+
+
+def _explain(tally: Tally, missing: Mask, inputs: dict[str, Array], phase: str) -> None:
+    first, second = inputs
+    if first == "P":
+        tally.fail(missing & (inputs["P"] < 0), "with P < 0")
+        missing = missing & (inputs["P"] >= 0)
+    sought = {"rho": "a density", "u": "a u"}.get(second, f"an {second}")
+    held = {"T": "temperature", "P": "pressure", "rho": "density", "h": "enthalpy"}[first]
+    tally.fail(missing, f"with {sought} that the {phase} phase does not reach at that {held}")
 
 
 #: The pairs of inputs that fix a state, each with its solver.
 SOLVERS: dict[tuple[str, ...], Callable[..., Points]] = {
-    ("T", "P"): _from_pressure,
-    ("T", "rho"): _from_density,
-    ("P", "h"): partial(_from_caloric, "h"),
-    ("P", "s"): partial(_from_caloric, "s"),
+    ("T", "P"): from_pressure,
+    ("T", "rho"): from_density,
+    ("T", "quality"): partial(from_quality, "T"),
+    ("P", "quality"): partial(from_quality, "P"),
+    **{pair: partial(_by_search, pair) for pair in lines.LINES},
 }
-INPUTS = tuple(dict.fromkeys(name for pair in SOLVERS for name in pair))

@@ -1,4 +1,4 @@
-"""Finds the temperature and density at which an isobar reaches an enthalpy or entropy.
+"""Finds the temperature and density at which an isobar reaches an energy, enthalpy or entropy.
 
 A bracketed Newton search in T keeps to the right root, because each trial density comes from the
 phase choice. Newton's method in T and ln rho together then finishes, since that system stays
@@ -17,7 +17,8 @@ from eoscore._support.types import Array, Mask
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.pure.density import solve_density
 from eoscore.thermo.pure.dome import critical_of
-from eoscore.thermo.states.solved import HELMHOLTZ, Homogeneous
+from eoscore.thermo.states.explicit import MARGIN, dome_for
+from eoscore.thermo.states.solved import CALORIC, Homogeneous, Points, TwoPhase, saturated_phases
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
@@ -27,7 +28,39 @@ _COLDEST, _HOTTEST = 0.1, 1e5
 _MOST_TRIALS, _MOST_POLISHES = 100, 10
 
 
-def solve_isobars(
+def from_caloric(name: str, eos: EOS, P: Array, target: Array, phase: str) -> Points:
+    """The states with a value of "u", "h" or "s", for valid inputs."""
+    single = np.ones(len(P), dtype=bool)
+    mixed, mixture = ~single, None
+    T, rho = np.full((2, len(P)), np.nan)
+    dome = dome_for(eos._equation)
+    if dome is not None and (beside := (P > 0) & (P < dome.critical.P)).any():
+        T[beside] = dome.temperature(P[beside])
+        beside &= ~np.isnan(T)
+        _, liquid, vapor = dome.at_temperature(T[beside])
+        is_liquid = np.full(len(liquid), phase == "liquid")
+        if phase == "stable":
+            low, high = (x[name] for x in saturated_phases(eos, T[beside], P[beside], liquid, vapor))
+            quality = (target[beside] - low) / (high - low)
+            slack = 0.1 * MARGIN * (abs(low) + abs(high))
+            inside = (target[beside] > low + slack) & (target[beside] < high - slack)
+            is_liquid = target[beside] < (low + high) / 2
+            mixed[beside] = inside
+            single &= ~mixed
+            if inside.any():
+                volume = (1 - quality) / liquid + quality / vapor
+                phases = saturated_phases(eos, T[mixed], P[mixed], liquid[inside], vapor[inside])
+                mixture = TwoPhase(*phases, rho=1 / volume[inside], quality=quality[inside])
+        rho[beside] = np.where(is_liquid, liquid, vapor)
+
+    T[single], rho[single] = _solve_isobars(
+        eos, name, P[single], target[single], phase, T[single], rho[single]
+    )
+    single &= ~np.isnan(T)
+    return Points(single, Homogeneous(eos, T=T[single], P=P[single], rho=rho[single]), mixed, mixture)
+
+
+def _solve_isobars(
     eos: EOS, name: str, P: Array, target: Array, phase: str, T_start: Array, rho_start: Array
 ) -> Array:
     """Rows of T and rho, NaN where there is no solution. The start is a saturated state, or NaN."""
@@ -58,9 +91,14 @@ def starting_temperatures(equation: Equation) -> list[float]:
 
 def _newton(x: Homogeneous, name: str, target: Array, P: Array | None = None) -> tuple[Array, Array, Mask]:
     """The steps in ln T and ln rho, and which states are sound. Without P, x is already on the isobar."""
-    x.fetch("P_T", "P_rho", *HELMHOLTZ, *(() if P is None else ("P",)))
+    x.fetch(*CALORIC)
     T, thermal, slope = x["T"], x["T"] * x["P_T/rho"], np.maximum(x["P_rho"], 0)
-    by_T, by_rho = (T * x["cv"] + thermal, slope - thermal) if name == "h" else (x["cv"], -x["P_T/rho"])
+    if name == "s":
+        by_T, by_rho = x["cv"], -x["P_T/rho"]
+    elif name == "h":
+        by_T, by_rho = T * x["cv"] + thermal, slope - thermal
+    else:
+        by_T, by_rho = T * x["cv"], x["Z"] * x["RT"] - thermal
     shortfall = target - x[name]
     pressure_gap = 0.0 if P is None else np.where(x.empty, 0.0, (P - x["P"]) / x["rho"])
     determinant = by_T * slope - by_rho * thermal

@@ -7,6 +7,7 @@ The formulas are plain arithmetic, so that complex primitives carry exact deriva
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,8 @@ PROPERTIES = {
     "P": Property("Pa", "pressure"),
     "rho": Property("mol/m3", "molar density"),
     "rho_mass": Property("kg/m3", "mass density", ("molar_mass",)),
+    "v": Property("m3/mol", "molar volume"),
+    "v_mass": Property("m3/kg", "specific volume", ("molar_mass",)),
     "Z": Property("", "compressibility factor"),
     "quality": Property("", "vapour fraction: 0 for a liquid, 1 for a vapour, NaN for any other fluid"),
     "u": Property("J/mol", "internal energy", _CALORIC),
@@ -65,6 +68,16 @@ PROPERTIES = {
     "cv_res": Property("J/(mol K)", "residual isochoric heat capacity", (*_RESIDUAL, "one_phase")),
     "cp_res": Property("J/(mol K)", "residual isobaric heat capacity", (*_RESIDUAL, *_STIFF)),
 }
+_PER_MASS = ("u", "h", "s", "cv", "cp")
+PROPERTIES |= {
+    f"{name}_mass": Property(unit.replace("mol", "kg"), f"specific {meaning}", (*needs, "molar_mass"))
+    for name, (unit, meaning, needs) in PROPERTIES.items()
+    if name in _PER_MASS
+}
+#: The molar property of which each of these is another form.
+MOLAR = {"rho_mass": "rho", "v": "rho", "v_mass": "rho", **{f"{name}_mass": name for name in _PER_MASS}}
+#: The properties that may be inputs of a state, in the order in which a pair names them.
+INPUTS = ("T", "P", "rho", "rho_mass", "v", "v_mass", "quality", "u", "u_mass", "h", "h_mass", "s", "s_mass")
 
 _OPTIONAL = {
     "ideal_gas": ("an ideal-gas heat capacity", "ideal_gas=eoscore.IdealGas.constant(CP0)"),
@@ -153,6 +166,10 @@ def _joule_thomson(x: Any) -> Any:
     return imperfection / (x["cv"] * x["P_rho|s"])
 
 
+def _per_mass(name: str, x: Any) -> Any:
+    return x[name] / x.eos.molar_mass
+
+
 _FORMULAS: dict[str, Callable[[Any], Any]] = {
     "RT": lambda x: x.R * x["T"],
     "P_T/rho": lambda x: x.limited(x["P_T"] / x["rho"], "P_T_rho"),
@@ -160,6 +177,8 @@ _FORMULAS: dict[str, Callable[[Any], Any]] = {
     "P_rho|s": lambda x: x["P_rho"] + x["T"] * x["P_T/rho"] ** 2 / x["cv"],
     "cp-cv": lambda x: x["T"] * x["P_T/rho"] ** 2 / x["P_rho"],
     "rho_mass": lambda x: x["rho"] * x.eos.molar_mass,
+    "v": lambda x: 1 / x["rho"],
+    "v_mass": lambda x: x["v"] / x.eos.molar_mass,
     "Z": lambda x: x.limited(x["P"] / (x["rho"] * x["RT"]), "Z0"),
     "dP_dT": lambda x: x["P_T"],
     "dP_drho": lambda x: x["P_rho"],
@@ -182,4 +201,5 @@ _FORMULAS: dict[str, Callable[[Any], Any]] = {
     "cp": lambda x: x["cv"] + x["cp-cv"],
     "w": lambda x: functions_for(x["T"]).sqrt(x["P_rho|s"] / x.eos.molar_mass),
     "joule_thomson": _joule_thomson,
+    **{f"{name}_mass": partial(_per_mass, name) for name in _PER_MASS},
 }

@@ -11,16 +11,18 @@ from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Mask
 from eoscore.kernel.formula.outputs import Output, parse
 from eoscore.kernel.interfaces.model import overrides
-from eoscore.thermo.pure.dome import critical_of
+from eoscore.thermo.pure.dome import critical_of, dome_of
 from eoscore.thermo.pure.envelope import envelope_of
 from eoscore.thermo.pure.roots import own_branch
-from eoscore.thermo.states.properties import PROPERTIES, Formulas, require
+from eoscore.thermo.states.properties import MOLAR, PROPERTIES, Formulas, require
 
 if TYPE_CHECKING:
-    pass
+    from eoscore.eos import EOS
 
 IDEAL: dict[str, Any] = {"cp0": "cp", "h0": "h", "s0": "s"}
 HELMHOLTZ = ("alpha", "alpha_T", "alpha_T_T")
+#: All that a caloric property may need. The searches share one program for these.
+CALORIC = ("P", "P_T", "P_rho", *HELMHOLTZ)
 
 
 @cache
@@ -44,7 +46,14 @@ class Homogeneous(Formulas):
     def fetch(self, *names: str) -> None:
         """Evaluate several derivatives in one pass, which shares their common terms."""
         rows = self.eos._equation.evaluate(tuple(map(output_of, names)), self["T"], self["rho"])
-        self.known.update(zip(names, rows, strict=True))
+        for name, row in zip(names, rows, strict=True):
+            self.known.setdefault(name, row)
+
+
+def saturated_phases(
+    eos: EOS, T: Array, P: Array, liquid: Array, vapor: Array
+) -> tuple[Homogeneous, Homogeneous]:
+    return Homogeneous(eos, T=T, P=P, rho=liquid), Homogeneous(eos, T=T, P=P, rho=vapor)
 
 
 class TwoPhase(Formulas):
@@ -77,6 +86,26 @@ class Points:
     @classmethod
     def of_one_phase(cls, single: Mask, fluid: Homogeneous) -> Points:
         return cls(single, fluid, np.zeros_like(single), None)
+
+    @classmethod
+    def from_rows(cls, eos: EOS, rows: Array) -> Points:
+        """The inverse of `rows`."""
+        T, P, rho, quality = rows
+        mixed = (quality > 0) & (T > 0)
+        single = (T > 0) & ~mixed
+        fluid = Homogeneous(eos, T=T[single], P=P[single], rho=rho[single])
+        if not mixed.any() or (dome := dome_of(eos._equation)) is None:
+            return cls.of_one_phase(single, fluid)
+        phases = saturated_phases(eos, T[mixed], P[mixed], *dome.at_temperature(T[mixed])[1:])
+        return cls(single, fluid, mixed, TwoPhase(*phases, rho=rho[mixed], quality=quality[mixed]))
+
+    def rows(self) -> Array:
+        """T, P, rho, and the quality where there are two phases. All else is NaN."""
+        rows = np.full((4, self.size), np.nan)
+        rows[:3, self.single] = [self.fluid[name] for name in ("T", "P", "rho")]
+        if self.mixture is not None:
+            rows[:, self.mixed] = [self.mixture[name] for name in ("T", "P", "rho", "quality")]
+        return rows
 
     def get(self, name: str, tally: Tally) -> Array:
         """A property. Each NaN that is new with it goes into the tally."""
@@ -141,7 +170,9 @@ class Points:
             parts += [(self.mixed, self.mixture.liquid), (self.mixed, self.mixture.vapor)]
         doubted, reasons = np.zeros(self.size, dtype=bool), dict[str, None]()
         for where, x in parts:
-            if where.any() and (found := self.eos.model.doubts(self.eos, name, x["T"], x["rho"])):
+            if where.any() and (
+                found := self.eos.model.doubts(self.eos, MOLAR.get(name, name), x["T"], x["rho"])
+            ):
                 mask = np.asarray(found[0], dtype=bool) & ~np.isnan(values[where])
                 doubted[where] |= mask
                 if mask.any():

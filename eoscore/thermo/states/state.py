@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, Generic, Protocol
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any, Generic, Protocol
 
-import attrs
 import numpy as np
 
 from eoscore._support.batches import shaped
@@ -15,9 +12,13 @@ from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Value
 from eoscore.errors import Caution, ExtrapolationWarning, warn
 from eoscore.kernel.interfaces.metadata import Range
-from eoscore.thermo.states.properties import PROPERTIES, available, require
-from eoscore.thermo.states.scalar import Scalar
-from eoscore.thermo.states.solved import Homogeneous, Points
+from eoscore.kernel.interfaces.model import overrides
+from eoscore.thermo.states._native.quick import _Readable
+from eoscore.thermo.states.properties import MOLAR, PROPERTIES, available, require
+from eoscore.thermo.states.solved import Points
+
+if TYPE_CHECKING:
+    from eoscore.eos import EOS
 
 __all__ = ["PROPERTIES", "State", "available"]
 
@@ -30,27 +31,26 @@ class _Quantity(Protocol):
 
 def _quantity(name: str) -> _Quantity:
     unit, meaning, _ = PROPERTIES[name]
-    return property(lambda self: self[name], doc=f"{meaning}, {unit}" if unit else meaning)
+    return property(itemgetter(name), doc=f"{meaning}, {unit}" if unit else meaning)
 
 
-@attrs.frozen(eq=False, repr=False)
-class State(Generic[Value]):
+class State(_Readable, Generic[Value]):
     """What `EOS.state` returns: floats for scalar inputs, otherwise read-only arrays of their shape.
 
     ``state.cp`` and ``state["cp"]`` are the same. A property is computed, and gives any warning, when
     it is first read. Residual parts are measured from the ideal gas at the same T and density.
     """
 
-    _source: Points | Scalar
-    shape: tuple[int, ...]
-    _values: dict[str, Any] = attrs.field(factory=dict, init=False)
-    #: Hears the name of each property that is read. A fitted equation sets it where something is in doubt.
-    _on_read: Callable[[str], None] | None = attrs.field(default=None, init=False)
+    __slots__ = ("__weakref__", "_solved", "_values")
+    _solved: Points
+    _values: dict[str, Any]
 
     T = _quantity("T")
     P = _quantity("P")
     rho = _quantity("rho")
     rho_mass = _quantity("rho_mass")
+    v = _quantity("v")
+    v_mass = _quantity("v_mass")
     Z = _quantity("Z")
     quality = _quantity("quality")
     u = _quantity("u")
@@ -74,14 +74,32 @@ class State(Generic[Value]):
     g_res = _quantity("g_res")
     cv_res = _quantity("cv_res")
     cp_res = _quantity("cp_res")
+    u_mass = _quantity("u_mass")
+    h_mass = _quantity("h_mass")
+    s_mass = _quantity("s_mass")
+    cv_mass = _quantity("cv_mass")
+    cp_mass = _quantity("cp_mass")
 
-    @cached_property
+    def __init__(self, points: Points, shape: tuple[int, ...]) -> None:
+        super().__init__(shape)
+        self._solved, self._values = points, {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._quick is not None:
+            return self._quick.supplier.pickled(self._rows(), self.shape)
+        return State, (self._points, self.shape)
+
+    @property
     def _points(self) -> Points:
-        source = self._source
-        if isinstance(source, Points):
-            return source
-        fluid = Homogeneous(source.eos, **{name: np.array([source[name]]) for name in ("T", "P", "rho")})
-        return Points.of_one_phase(np.ones(1, dtype=bool), fluid)
+        """The states as arrays. The compiled route makes a `State` without them."""
+        if not hasattr(self, "_solved"):
+            self._values = {}
+            self._solved = Points.from_rows(self._eos, self._rows())
+        return self._solved
+
+    @property
+    def _eos(self) -> EOS:
+        return self._solved.eos if self._quick is None else self._quick.supplier.equation.eos
 
     @property
     def phase(self) -> Any:
@@ -89,31 +107,49 @@ class State(Generic[Value]):
 
         It is "fluid" for an equation without a critical point, and "" for a state with no answer.
         """
+        if (label := self._label()) is not None:
+            return label
+        points = self._points
         if "phase" not in self._values:
-            labels = _read_only(self._points.phases())
+            labels = _read_only(points.phases())
             self._values["phase"] = labels.reshape(self.shape) if self.shape else str(labels[0])
         return self._values["phase"]
 
-    def __getitem__(self, name: str) -> Value:
+    if TYPE_CHECKING:
+
+        def __getitem__(self, name: str) -> Value: ...
+
+    def _read(self, name: str) -> Any:
+        """A property with its errors and warnings, where the compiled route has none."""
         if isinstance(name, str) and name == "phase":
             return self.phase
-        require(self._source.eos, name)
-        if self._on_read is not None:
-            self._on_read(name)
-        if isinstance(self._source, Scalar) and math.isfinite(value := self._source.get(name)):
-            return value  # type: ignore[return-value]
+        points = self._points
+        require(points.eos, name)
         if name not in self._values:
             tally = Tally()
-            values = self._points.get(name, tally)
+            values = points.get(name, tally)
             tally.warn(len(values), Range())
             first_caloric = not any("ideal_gas" in PROPERTIES[n].needs for n in {*self._values} - {"phase"})
-            caution(self._points, name, values, ideal_gas=first_caloric)
+            caution(points, name, values, ideal_gas=first_caloric)
             self._values[name] = shaped(_read_only(values), self.shape)
         return self._values[name]
 
+    def _warn_of(self, name: str) -> None:
+        """Give a property's warnings now, and spare the work where it has none."""
+        points = self._points
+        if overrides(points.eos.model, "doubts") or points.beyond_ideal_gas():
+            self._read(name)
+
+    def _is_doubted(self, name: str) -> bool:
+        T, _, rho, quality = self._rows()
+        if (quality > 0).any():
+            return True
+        found = self._eos.model.doubts(self._eos, MOLAR.get(name, name), T, rho)
+        return bool(found and np.any(found[0]))
+
     def to_dict(self, *names: str) -> dict[str, Any]:
         """Some properties by name; by default the phase and all that the equation can give."""
-        return {name: self[name] for name in names or ("phase", *available(self._source.eos))}
+        return {name: self[name] for name in names or ("phase", *available(self._eos))}
 
     def __repr__(self) -> str:
         T, P, rho = (self._points.get(name, Tally()) for name in ("T", "P", "rho"))

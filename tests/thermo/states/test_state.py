@@ -173,7 +173,8 @@ def test_a_state_does_not_change_under_the_caller(co2):
 def test_what_is_missing_is_named(selby, co2):
     bare = selby.state(T=300, P=1e6)
     assert bare.h_res == co2.state(T=300, P=1e6).h_res
-    assert set(bare.to_dict()) == {"phase", *PROPERTIES} - {*"uhsagw", "cv", "cp", "joule_thomson"}
+    caloric = {*"uhsagw", "cv", "cp", "joule_thomson", *(f"{name}_mass" for name in (*"uhs", "cv", "cp"))}
+    assert set(bare.to_dict()) == {"phase", *PROPERTIES} - caloric
     with pytest.raises(UnavailableError, match="cp needs an ideal-gas heat capacity"):
         bare["cp"]
     with pytest.raises(UnavailableError, match="h needs an ideal-gas"):

@@ -1,0 +1,1 @@
+"""The compiled route from two inputs to a property. What it cannot settle, it leaves to Python."""
