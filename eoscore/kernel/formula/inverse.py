@@ -31,5 +31,6 @@ def pressure_at(density_and_slope: Callable[[Array, Array], Array], T: Array, rh
             step = np.where(is_closer, (rho - own) / slope, step / 2)
             if (settled := miss <= _SETTLED * rho).any():
                 found[places[settled]] = (P + step)[settled]
-                places, T, rho, P, step, miss = (each[~settled] for each in (places, T, rho, P, step, miss))
+                places = places[~settled]
+                T, rho, P, step, miss = np.compress(~settled, [T, rho, P, step, miss], axis=1)
     return found

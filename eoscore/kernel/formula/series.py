@@ -43,7 +43,7 @@ def _convolve(a: Array, b: Array) -> Array:
     return np.array([(a[: k + 1] * b[k::-1]).sum(axis=0) for k in range(len(a))])
 
 
-def _recur(first: Array, x: Array, weight: Callable[[Array, int], Array]) -> Array:
+def _recur(first: np.ndarray, x: np.ndarray, weight: Callable[[Array, int], Array]) -> Array:
     """The series y with y[0] = first and y[k] = sum over j = 1..k of weight(j, k) x[j] y[k - j]."""
     y = np.empty_like(x)
     y[0] = first
