@@ -112,13 +112,14 @@ def _load_file(path: str, key: str | None = None) -> EOS:
             return _chosen(found, path, key)
     raise ModelFileError(
         f'{path} is not an eoscore model file (it lacks "format": "{modelfile.FORMAT}"), '
-        "and no installed plugin knows its format."
+        "and no installed plugin knows its format. The plugin eoscore-helmholtz opens those of CoolProp and "
+        "teqp, and eoscore-saft those of FeOs."
     )
 
 
 def as_model(source: Any) -> tuple[Any, EOS | None]:
     """A model or its class, and the equation to start from, for anything that `eoscore.fit` takes first."""
-    if isinstance(source, str) and not _names_an_equation(source):
+    if isinstance(source, str) and not names_an_equation(source):
         source = registry.get("models", source)
     elif isinstance(source, str | os.PathLike):
         source = load(source)
@@ -131,9 +132,9 @@ def as_model(source: Any) -> tuple[Any, EOS | None]:
     return source, None
 
 
-def _names_an_equation(text: str) -> bool:
+def names_an_equation(text: str) -> bool:
     """Whether a text is a set's name or a path. An installed model wins over a file of its name."""
-    if any(entry.name == text for entry in registry.entries("models")):
+    if any(entry.name.lower() == text.lower() for entry in registry.entries("models")):
         return False
     return any(mark in text for mark in ":./\\") or os.path.isfile(text)
 

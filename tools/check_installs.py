@@ -54,6 +54,14 @@ def check_generated_plugin(scripts: Path) -> None:
     print(run(scripts / "python", "-m", "pytest", "-q", "demo"))
 
 
+def check_whole_path(scripts: Path) -> None:
+    """The README's first screen, with nothing from the clone."""
+    run(scripts / "eoscore", "examples")
+    run(scripts / "eoscore", "fit", "examples/methane.csv", "--report", "r.html", "-o", "m.json")
+    run(scripts / "eoscore", "export", "m.json", "--format", "coolprop")
+    print("From one pip command: examples, fit, report and export run.", flush=True)
+
+
 with tempfile.TemporaryDirectory() as scratch:
     os.chdir(scratch)
     run("git", "clone", "--quiet", ROOT, "clone")
@@ -64,5 +72,5 @@ with tempfile.TemporaryDirectory() as scratch:
         check_contents(next(Path("dist").glob(f"{name}-*.whl")), project)
     check_generated_plugin(new_environment("wheels", *Path("dist").glob("*.whl")))
     url = f"git+{Path('clone').resolve().as_uri()}"
-    new_environment("git", url, *(f"{url}#subdirectory=plugins/{plugin.name}" for plugin in plugins))
+    check_whole_path(new_environment("git", f"eoscore[all] @ {url}"))
     os.chdir(ROOT)

@@ -29,6 +29,7 @@ from eoscore.fitting.resampling.executors import Job, Progress
 from eoscore.fitting.result import Fit
 from eoscore.kernel.interfaces.model import Model
 from eoscore.kernel.registry import available, registry
+from eoscore.loading import names_an_equation
 
 _MEASURES = {
     "default": "in pressure and density together",
@@ -284,9 +285,9 @@ def _entrants(models: Any) -> dict[str, _Entrant]:
             f"{as_option('models')} is empty. Leave it out to compare all the installed models."
         )
     for model, _ in entrants.values():
-        name = _label(model)
-        if isinstance(model, str) and not (name in installed or ":" in name or name.endswith(".json")):
-            raise RequestError(f"No model {name!r} is installed. {suggest(name, installed)}")
+        _label(model)  # for its error
+        if isinstance(model, str) and model not in installed and not names_an_equation(model):
+            registry.entry("models", model)  # an error, unless only the case differs
     return entrants
 
 

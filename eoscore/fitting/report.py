@@ -10,6 +10,7 @@ import numpy as np
 from eoscore._support.text import Block, Table, Verbatim, shown
 from eoscore.fitting.diagnostics import outliers
 from eoscore.fitting.diagnostics.deviations import deviation_table, json_number
+from eoscore.fitting.repeating import program
 from eoscore.uncertainty.determined import determined_blocks
 
 if TYPE_CHECKING:
@@ -85,6 +86,8 @@ def summary(fit: Fit) -> dict[str, Any]:
         "outliers": [outlier._asdict() for outlier in fit.outliers],
         "warnings": list(fit.warnings),
         "notes": list(fit.notes),
+        "method": _weighting(fit),
+        "program": program(fit._working.origin or problem),
         "details": fit.details.summary() if hasattr(fit.details, "summary") else None,
     }
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import pluggy
 
+from eoscore._support.catalogue import advice_for
 from eoscore._support.text import reason_of
 from eoscore.errors import Caution, PluginError, PluginWarning, RequestError, UnavailableError, suggest, warn
 from eoscore.kernel.interfaces import hookspecs
@@ -68,6 +69,12 @@ def _singular(kind: str) -> str:
     return kind[:-1].replace("_", " ")
 
 
+def _named(entries: list[Entry], name: str) -> list[Entry]:
+    """Those of this name; failing that, those whose name differs only in case."""
+    exact = [entry for entry in entries if entry.name == name]
+    return exact or [entry for entry in entries if entry.name.lower() == str(name).lower()]
+
+
 def _new_manager() -> pluggy.PluginManager:
     manager = pluggy.PluginManager("eoscore")
     manager.add_hookspecs(hookspecs)
@@ -114,7 +121,7 @@ class Registry:
 
     def entry(self, kind: str, name: str) -> Entry:
         entries = self.entries(kind)
-        return self._only(kind, name, [e for e in entries if e.name == name], [e.name for e in entries])
+        return self._only(kind, name, _named(entries, name), [e.name for e in entries])
 
     def get(self, kind: str, name: str) -> Any:
         return self.entry(kind, name).load()
@@ -131,7 +138,7 @@ class Registry:
 
     def parameter_set(self, name: str) -> Any:
         prefix, _, key = name.partition(":")
-        providers = [entry for entry in self.entries("parameter_sets") if entry.name == prefix]
+        providers = _named(self.entries("parameter_sets"), prefix)
         claims = [entry for entry in providers if key in self._sets_of(entry)]
         known = []
         if not claims:
@@ -211,7 +218,9 @@ class Registry:
         broken = "".join(
             f" Plugin {plugin!r} failed to load: {why}" for plugin, why in self._failures.items()
         )
-        raise RequestError(f"No {_singular(kind)} {name!r} is installed. {suggest(name, set(known))}{broken}")
+        provided = {entry.plugin for entry in self._entries} | self._failures.keys()
+        advice = advice_for(kind, str(name).partition(":")[0], provided) or suggest(name, set(known))
+        raise RequestError(f"No {_singular(kind)} {name!r} is installed. {advice}{broken}")
 
     def _discover(self) -> None:
         with self._lock:

@@ -154,7 +154,6 @@ def test_a_third_partys_fields_are_flags(run, scratch_registry):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("gas.csv", "Give --model, one of"),
         ("bwr gas.csv", "DATA --model bwr"),
         ("gas.csv --model bwrr", "bwr"),
         ("gas.csv --mod bwr", "Did you mean --model?"),

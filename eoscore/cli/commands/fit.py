@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import os
+import shlex
 
 import eoscore
 from eoscore.cli.console import Console
@@ -10,18 +12,21 @@ from eoscore.cli.flags import fitting, reading, reporting, resampling, scripts
 from eoscore.cli.flags.plugins import Offer, fields_of
 from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser, UsageError
+from eoscore.fitting.choice import fit_suitable
 from eoscore.kernel.registry import registry
 from eoscore.loading import as_model
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.usage = "%(prog)s DATA [DATA ...] --model MODEL [options]"
+    parser.usage = "%(prog)s DATA [DATA ...] [--model MODEL] [options]"
     parser.epilog = "With --model or --fitter before --help, their own options are listed too."
     reading.add_files(parser)
     parser.add_argument(
+        "-m",
         "--model",
         metavar="MODEL",
-        help="one of `eoscore list models`, a script FILE.py, or a set or model file to start from",
+        help="one of `eoscore list models`, a script FILE.py, or a set or model file to start from; "
+        "by default one that suits the data",
     )
     parser.add_argument("--fitter", metavar="NAME", help="the method; by default the model's own choice")
     parser.add_argument("-o", "--output", metavar="FILE", help="save the equation and its covariance (JSON)")
@@ -35,11 +40,11 @@ def add_arguments(parser: Parser) -> None:
     resampling.add_options(group)
     reading.add_options(parser)
     model = None
-    if (name := parser.peek("--model")) is not None:
+    if (name := parser.peek("--model") or parser.peek("-m")) is not None:
         form, first = as_model(scripts.model_name(name))
         model = first or form
     fitter = parser.peek("--fitter")
-    parser.set_defaults(loaded=model)
+    parser.set_defaults(loaded=model, words=parser.words)
     if model is not None:
         kind = type(model.model) if isinstance(model, eoscore.EOS) else model
         fitter = fitter or kind.default_fitter
@@ -50,11 +55,13 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(arguments: argparse.Namespace, console: Console) -> None:
-    if arguments.loaded is None:
-        models, first = eoscore.available("models"), arguments.data[0]
-        if first in models:
-            raise UsageError(f"The model follows a flag: eoscore fit DATA --model {first}.")
-        raise UsageError(f"Give --model, one of: {', '.join(models) or 'none is installed'}.")
+    first = arguments.data[0]
+    if (
+        arguments.loaded is None
+        and first.lower() in eoscore.available("models")
+        and not os.path.exists(first)
+    ):
+        raise UsageError(f"The model follows a flag: eoscore fit DATA --model {first}.")
     own, output = arguments.offer.chosen(arguments), arguments.output
     if not arguments.bootstrap and any(getattr(arguments, name) is not None for name in resampling.NAMES):
         raise UsageError("--seed, --by and --jobs apply only with --bootstrap.")
@@ -67,8 +74,16 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
     data = reading.dataset(arguments)
     options = fitting.options(arguments, data) | own
     console.progress("Fitting")
-    fit = eoscore.fit(arguments.loaded, data, fitter=arguments.fitter, **options)
-    text, summary = str(fit), fit.summary()
+    words = ["eoscore", "fit", *arguments.words]
+    if arguments.loaded is None:
+        fit, reason = fit_suitable(data, arguments.fitter, options)
+        console.tell(reason)
+        text, summary = str(fit), fit.summary() | {"choice": reason}
+        words[2:2] = ["--model", fit.eos.model.name]
+    else:
+        fit = eoscore.fit(arguments.loaded, data, fitter=arguments.fitter, **options)
+        text, summary = str(fit), fit.summary()
+    extras.command = shlex.join(words)
     if arguments.bootstrap:
         with resampling.options(arguments, console, "Bootstrap") as how:
             bootstrap = fit.bootstrap(arguments.bootstrap, **how)

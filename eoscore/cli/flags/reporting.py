@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,9 @@ if TYPE_CHECKING:
     from eoscore.data.dataset import Dataset
     from eoscore.eos import EOS
 
-REPORT_HELP = "write a report: .html for a page, or .png, .svg or .pdf for its plots"
+REPORT_HELP = (
+    "write a report: .html for a page, .png, .svg or .pdf for its plots, .tex or .csv for its tables"
+)
 
 
 def add_options(parser: Parser) -> None:
@@ -40,6 +43,8 @@ class Extras:
         from eoscore.loading import load
 
         self._console, self._path, self._name = console, path, reference
+        #: The command line that repeats the result.
+        self.command = ""
         self._reporter = None if path is None else _reporter(path)
         self._reference = None if reference is None else load(reference)
 
@@ -60,6 +65,9 @@ class Extras:
                 options |= {"reference": self._reference, "reference_name": self._name}
             if self._reporter is not None:
                 console.progress("Drawing the report")
+                # Only a reporter that asks for it by name is given the command line.
+                if self.command and "command" in inspect.signature(self._reporter).parameters:
+                    options["command"] = self.command
                 self._reporter(result, self._path, warnings=tuple(console.warnings), **options)
                 console.tell(f"wrote {self._path}")
         except Exception:

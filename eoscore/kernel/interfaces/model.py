@@ -55,6 +55,9 @@ class _Declarations:
     #: "saturation" (always the gas root), "metastable", "vapor" (a liquid alone), and "compressibility"
     #: or "expansivity" (the formula's slope in P or T means nothing).
     lacks: Any = FrozenMap()
+    #: The data for which `eoscore fit` may choose this model, each with a merit from 0 to 1 and a reason. The
+    #: keys are "general", "liquid", "saturation", "virial" and "sparse". It must be a plain attribute.
+    suits: Any = FrozenMap()
 
 
 @attrs.frozen

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from numbers import Integral
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -72,6 +73,7 @@ class Bender(Model):
     """
 
     name = "bender"
+    suits = MappingProxyType({"general": (0.5, "its twenty constants follow both gas and liquid")})
     units = Units(P="kPa", rho="mol/L")
 
     terms: tuple[int, ...] = attrs.field(default="all", converter=_terms)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import comb
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 import attrs
@@ -60,6 +61,7 @@ class Virial(Model):
     """
 
     name = "virial"
+    suits = MappingProxyType({"virial": (0.9, "it is the series that they belong to")})
     units = Units(P="MPa", rho="mol/L")
 
     order: int | None = attrs.field(default=None, converter=_order)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -34,6 +35,9 @@ class BWR(Model):
     """The eight-constant equation of Benedict, Webb and Rubin."""
 
     name = "bwr"
+    suits = MappingProxyType(
+        {"general": (0.6, "its eight constants follow a gas up to about twice the critical density")}
+    )
     units = Units(P="atm", rho="mol/L")
     parameters = (
         Parameter("A0", "{P}/{rho}^2"),

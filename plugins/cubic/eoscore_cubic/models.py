@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
@@ -148,6 +149,9 @@ class PengRobinson(Cubic):
     """The cubic equation of Peng and Robinson (1976)."""
 
     name = "pr"
+    suits = MappingProxyType(
+        {"saturation": (0.6, "a cubic needs few constants"), "sparse": (0.6, "a cubic needs few constants")}
+    )
     citation = "Peng and Robinson (1976), Ind. Eng. Chem. Fundam. 15, 59, doi:10.1021/i160057a011"
     offsets = (1 + math.sqrt(2), 1 - math.sqrt(2))
     omega_a, omega_b = 0.4572355289213822, 0.07779607390388846

@@ -7,4 +7,4 @@ EOSCORE_API = 1
 
 @hookimpl
 def eoscore_reporters() -> dict[str, str]:
-    return dict.fromkeys(("html", "png", "svg", "pdf"), "eoscore_report.reports:write")
+    return dict.fromkeys(("html", "png", "svg", "pdf", "tex", "csv"), "eoscore_report.reports:write")

@@ -14,7 +14,7 @@ from eoscore import EOS
 from eoscore_report import _deviations, _equations
 from eoscore_report import _style as style
 from eoscore_report._document import Block, Document, Items, Plot, Section, Table, shown
-from eoscore_report._subject import KINDS, Subject
+from eoscore_report._subject import KINDS, P_AXIS, T_AXIS, Subject
 
 _IN_A_ROW, _MAX_PANELS = 3, 12
 
@@ -119,7 +119,7 @@ def _panels(ranked: Sequence[Any], best: Subject, figure: FigureBase) -> str:
         chosen = style.thinned(found.count, [found.values])
         source = None if found.source is None else found.source[chosen]
         residuals = _deviations.Residuals(found.values[chosen], source, False, None, None, None)
-        x, label = (data.P / 1e6, "P / MPa") if len(data) else (found.T, "T / K")
+        x, label = (data.P / 1e6, P_AXIS) if len(data) else (found.T, T_AXIS)
         _deviations.panel(axes, x[chosen], residuals, best, entries)
         title = f"{place + 1}. {style.shortened(ranked[place].label)}"
         style.dress(axes, label, "" if place % columns else "deviation / %", title)

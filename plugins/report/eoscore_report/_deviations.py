@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from eoscore import EoscoreError
+from eoscore import EoscoreError, Measurements
 from eoscore_report import _style as style
 from eoscore_report._style import Array
-from eoscore_report._subject import KINDS, Subject
+from eoscore_report._subject import KINDS, P_AXIS, RHO_AXIS, T_AXIS, Subject, axis_of
 
 COVERAGE = 2
 _BINS = 10
@@ -70,7 +70,8 @@ def panel(axes: Axes, x: Array, residuals: Residuals, subject: Subject, entries:
     if residuals.band is not None:
         along, height = _profile(x, residuals.band, logarithmic)
         band = axes.fill_between(along, -height, height, color=style.BAND, linewidth=0, zorder=0.6)
-        extras[f"equation's uncertainty, k = {COVERAGE}"] = band
+        whose = "total" if subject.has_total else "parameters'"
+        extras[f"{whose} uncertainty, k = {COVERAGE}"] = band
     axes.axhline(0, color=style.INK, linewidth=0.7, zorder=1)
     marks: dict[str, Any] = {"linestyle": "none", "markeredgewidth": 0.9, "rasterized": many}
     if residuals.reference is not None:
@@ -94,9 +95,14 @@ def panel(axes: Axes, x: Array, residuals: Residuals, subject: Subject, entries:
 def _caption(subject: Subject, rows: dict[str, Residuals], drawn: int, count: int) -> str:
     notes = []
     if any(row.band is not None for row in rows.values()):
+        covers = (
+            "It is the total, with the error of the model's form and the laboratory's offset, but without"
+            if subject.has_total
+            else "It is the parameters' share alone: it excludes error in the model's form, and"
+        )
         notes.append(
             f"The band is {COVERAGE} standard uncertainties of the equation, the median over the points "
-            "near each abscissa. It excludes error in the model's form, and the scatter of the data."
+            f"near each abscissa. {covers} the scatter of the data."
         )
     if drawn <= _MAX_ERROR_BARS and any(row.bars is not None for row in rows.values()):
         notes.append(f"Bars are {COVERAGE} stated standard uncertainties.")
@@ -133,30 +139,44 @@ def pvt(subject: Subject, figure: FigureBase) -> str:
         u * slope for u, slope in ((data.u_P, 1), (data.u_rho, P_rho), (data.u_T, P_T)) if u is not None
     ]
     stated = np.sqrt(np.nansum(np.square(shares), axis=0)) if shares else None
+    total = None
+    if subject.has_total:
+        root = deviations.rho.calculated[chosen]
+        total = subject.total_in_density(data.T, data.P, root) * root
     for kind in ("rho", "P"):
         found = deviations[kind]
         percent = 100 / np.abs(found.measured[chosen])
         rho = found.calculated[chosen] if kind == "rho" else data.rho
         # Uncertainties are worked out in pressure, and the isotherm's slope turns them into density.
-        slope = np.abs(subject.eos.derivatives(data.T, rho, "P_rho")[0]) if kind == "rho" else 1.0
-        band, bars = (
-            None if u is None else COVERAGE * percent * u / slope
-            for u in (subject.pressure_uncertainty(data.T, rho), stated)
-        )
+        stiffness = np.abs(subject.eos.derivatives(data.T, rho, "P_rho")[0])
+        own = subject.pressure_uncertainty(data.T, rho) if total is None else total * stiffness
+        slope = stiffness if kind == "rho" else 1.0
+        band, bars = (None if u is None else COVERAGE * percent * u / slope for u in (own, stated))
         outlier, reference = (
             np.isin(chosen, subject.outliers(kind)),
             _reference(subject, kind, chosen, percent),
         )
         rows[KINDS[kind][0]] = Residuals(found.values[chosen], data.source, outlier, band, bars, reference)
     grid: Any = figure.subplots(2, 3, sharex="col", sharey="row")
-    abscissae = {"P / MPa": data.P / 1e6, "T / K": data.T, "ρ / (mol/L)": data.rho / 1e3}
+    abscissae = {P_AXIS: data.P / 1e6, T_AXIS: data.T, RHO_AXIS: data.rho / 1e3}
     entries: dict[str, Any] = {}
     for line, (name, residuals) in enumerate(rows.items()):
         for column, (label, x) in enumerate(abscissae.items()):
             panel(grid[line, column], x, residuals, subject, entries)
-            style.dress(grid[line, column], label * line, "" if column else f"deviation in {name} / %")
+            style.dress(
+                grid[line, column], label if line else "", "" if column else f"deviation in {name} / %"
+            )
     style.legend(figure, entries)
     return _caption(subject, rows, len(chosen), len(subject.data))
+
+
+def _at_measurements(subject: Subject, part: Measurements) -> Array:
+    name, _, phase = part.kind.partition("_")
+    if name in ("w", "cv", "cp") and phase:
+        return subject.uncertainty(name, T=part.T, P=subject.eos.saturation(T=part.T).P, phase=phase)
+    if name == "cp0":
+        return subject.uncertainty("cp", T=part.T, rho=0.0)
+    return subject.uncertainty(part.kind, T=part.T, P=part.P if part.rho is None else None, rho=part.rho)
 
 
 def _uncertainty(subject: Subject, kind: str, chosen: Any) -> tuple[Array | None, Array | None]:
@@ -166,9 +186,8 @@ def _uncertainty(subject: Subject, kind: str, chosen: Any) -> tuple[Array | None
         part = whole[chosen[(chosen >= start) & (chosen < start + len(whole))] - start]
         start += len(whole)
         stated.append(np.full(len(part), np.nan) if part.u is None else part.u)
-        P = part.P if part.rho is None else None
         try:
-            own.append(subject.eos.uncertainty(kind, T=part.T, P=P, rho=part.rho))
+            own.append(_at_measurements(subject, part))
         except EoscoreError:
             own.append(np.full(len(part), np.nan))
     first, second = (u if np.isfinite(u := np.concatenate(parts)).any() else None for parts in (own, stated))
@@ -188,8 +207,8 @@ def other(subject: Subject, kind: str, figure: FigureBase) -> str:
     residuals = Residuals((measured - calculated) * scale, source, outlier, band, bars, reference)
 
     parts = [one for one in subject.data.measurements if one.kind == kind and len(one)]
-    abscissae = {"T / K": T}
-    for variable, label, divisor in (("P", "P / MPa", 1e6), ("rho", "ρ / (mol/L)", 1e3)):
+    abscissae = {T_AXIS: T}
+    for variable, label, divisor in (("P", P_AXIS, 1e6), ("rho", RHO_AXIS, 1e3)):
         if len(abscissae) == 1 and all(getattr(part, variable) is not None for part in parts):
             abscissae[label] = np.concatenate([getattr(part, variable) for part in parts])[chosen] / divisor
     first, *others = figure.subplots(1, 1 + len(abscissae), squeeze=False)[0]
@@ -208,6 +227,6 @@ def other(subject: Subject, kind: str, figure: FigureBase) -> str:
         rasterized=len(x) > style.MAX_VECTOR_POINTS,
     )  # fmt: skip
     style.scale_for(first, "y", measured)
-    style.dress(first, label, f"{kind} / {f'({unit})' if '/' in unit else unit}", name.capitalize())
+    style.dress(first, label, axis_of(kind), name.capitalize())
     style.legend(figure, entries)
     return _caption(subject, {name: residuals}, len(chosen), found.count)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from eoscore import EoscoreError
 
@@ -12,13 +12,19 @@ if TYPE_CHECKING:
 
 
 class Table(NamedTuple):
-    """``align`` has "<" or ">" for each column."""
+    """``align`` has "<" or ">" for each column. A name in the first column is shown by its ``symbols``."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     align: str
     caption: str = ""
     note: str = ""
+    symbols: Mapping[str, Any] = {}
+
+
+class Formula(NamedTuple):
+    latex: str
+    mathml: str
 
 
 class Plot(NamedTuple):
@@ -39,7 +45,7 @@ class Items(NamedTuple):
     alarming: bool = False
 
 
-Block = str | Table | Plot | Verbatim | Items
+Block = str | Table | Formula | Plot | Verbatim | Items
 
 
 class Section(NamedTuple):
@@ -53,6 +59,8 @@ class Document(NamedTuple):
     title: str
     subtitle: str
     sections: Sequence[Section]
+    #: The tables of a report in CSV; by default all those of the sections.
+    tables: Callable[[], Sequence[Table]] | None = None
 
 
 def printable(text: object) -> str:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+import eoscore
 from eoscore import EOS, Dataset, EoscoreError, Fit
-from eoscore_report import _deviations, _surface
-from eoscore_report._document import Block, Document, Items, Plot, Section, Table, Verbatim, shown
+from eoscore_report import _deviations, _printed, _record, _surface
+from eoscore_report._document import Block, Document, Formula, Items, Plot, Section, Table, Verbatim, shown
 from eoscore_report._style import WIDTH
 from eoscore_report._subject import KINDS, Subject
 
@@ -26,9 +28,12 @@ def document(subject: Subject, name: str, warnings: Sequence[str]) -> Document:
         title = f"Fit of {eos.model.name}" + (f" to {fluid}" if fluid else "")
         subtitle = f"{count:,} points, {len(subject.fit.problem.free)} free parameters"
     else:
-        title = f"{name or eos.model.name + f' for {fluid}' * bool(fluid)} against measurements"
+        described = f"{eos.model.name} for {fluid}" if fluid else eos.model.name
+        title = f"{name or described} against measurements"
         subtitle = f"{count:,} points" + (f" of {data.fluid}" if data.fluid else "")
-    return Document(title, subtitle, [*warning_section(warnings), *sections(subject)])
+    return Document(
+        title, subtitle, [*warning_section(warnings), *sections(subject)], partial(tables, subject)
+    )
 
 
 def warning_section(warnings: Sequence[str]) -> list[Section]:
@@ -38,6 +43,8 @@ def warning_section(warnings: Sequence[str]) -> list[Section]:
 def sections(subject: Subject) -> Iterator[Section]:
     data, fit = subject.data, subject.fit
     yield Section("Summary", partial(_summary, subject))
+    if fit and fit.determined:
+        yield Section("What the data determine", partial(_determined, fit))
     yield Section("Deviations", partial(deviation_blocks, subject))
     if kinds := dict.fromkeys(other.kind for other in data.measurements if len(other)):
         plots = [Plot(kind, partial(_deviations.other, subject, kind), (WIDTH, 3.2)) for kind in kinds]
@@ -53,6 +60,7 @@ def sections(subject: Subject) -> Iterator[Section]:
         yield Section("Characteristic curves", lambda: [curves])
     if fit and hasattr(fit.details, "summary"):
         yield Section("The fitter's work", lambda: [Verbatim(str(fit.details))])
+    yield Section("What was done", partial(_record.blocks, subject))
     yield Section("Sources", lambda: citations([data], subject.eos, subject.reference))
 
 
@@ -79,12 +87,44 @@ def _summary(subject: Subject) -> Iterator[Block]:
         point = eos.critical_point()
         inside = eos.range.T[0] <= point.T <= eos.range.T[1] and point.rho <= eos.range.rho[1]
         found = f"{point.T:.6g} K, {point.P / 1e6:.5g} MPa, {point.rho / 1e3:.5g} mol/L"
+        if subject.has_total:
+            T, P, rho = (subject.uncertainty(f"{name}_critical") for name in ("T", "P", "rho"))
+            if np.isfinite(T + P + rho):
+                found += f"; total standard uncertainties {T:.2g} K, {P / 1e6:.2g} MPa, {rho / 1e3:.2g} mol/L"
         facts["Critical point"] = found + (" (outside the range)" if not inside else "")
     except EoscoreError as error:
         facts["Critical point"] = str(error)
+    with suppress(EoscoreError):
+        known = eoscore.fluid(eos.fluid)
+        pressure = f" {known.P_critical / 1e6:.5g} MPa," if known.P_critical else ""
+        facts["Known critical point"] = (
+            f"{known.T_critical:.6g} K,{pressure} {known.rho_critical / 1e3:.5g} mol/L"
+        )
     mass = f"; molar mass {eos.molar_mass * 1e3:.7g} g/mol" if eos.molar_mass else ""
     facts["Constants"] = f"R = {eos.R:.10g} J/(mol K){mass}"
     yield Table((), list(facts.items()), "<<")
+
+
+def _determined(fit: Fit) -> Iterator[Block]:
+    rows = [
+        [
+            row["label"],
+            *("–" if row[key] is None else _two_digits(100 * row[key]) for key in ("median", "largest")),
+            row["verdict"],
+            row["measure"] or "",
+        ]
+        for row in (fit.determined or {}).values()
+    ]
+    note = (
+        "These are total standard uncertainties at the measured states: they count the noise, the "
+        "error of the "
+        "model's form and the laboratory's offset. Reading a property where it is open gives a warning."
+    )
+    yield Table(("", "median / %", "largest / %", "", "what to measure"), rows, "<>><<", note=note)
+
+
+def _two_digits(value: float) -> str:
+    return f"{value:.2g}" if value < 99.5 else f"{value:,.0f}"
 
 
 def _statistics(deviations: Any, caption: str) -> Table:
@@ -144,34 +184,38 @@ def _worst(subject: Subject, count: int = 5) -> Table:
     return Table(header, rows, "><>>>>>", caption)
 
 
-def _parameters(subject: Subject) -> Iterator[Block]:
-    eos, fit = subject.eos, subject.fit
-    stderr = eos.covariance.stderr if eos.covariance else {}
-    rows = []
-    for one in eos.model.parameters:
-        value, error = eos.parameters[one.name], stderr.get(one.name)
-        relative = 100 * error / abs(value) if error is not None and value else None
-        errors = (
-            ["fixed", ""]
-            if fit and one.name in fit.problem.fixed
-            else [shown(error, ".3g"), shown(relative, ".3g")]
-        )
-        rows.append([one.name, f"{value:.12g}", *errors * bool(stderr), eos.units.label(one.unit)])
-    if eos.covariance is None:
-        note = "The equation carries no covariance, so it has no standard errors or uncertainty band."
-        yield Table(("parameter", "value", "unit"), rows, "<><", note=note)
+def _equation(subject: Subject) -> Iterator[Block]:
+    eos, printed = subject.eos, _printed.rounded(subject)
+    table = _printed.parameters(subject, printed)
+    if eos.model.traceable:
+        formula = eoscore.typeset(eos)
+        yield f"With T in K, ρ in {eos.units.rho} and P in {eos.units.P}:"
+        yield Formula(formula.latex, formula.mathml)
+        table = table._replace(symbols=formula.symbols)
     else:
-        basis = "stated uncertainties" if eos.covariance.dof is None else "scatter of the residuals"
-        header = ("parameter", "value", "standard error", "in %", "unit")
-        yield Table(header, rows, "<>>><", note=f"Standard errors rest on the {basis}.")
-        if (count := len(stderr)) > 1:
-            side = min(1.6 + 0.36 * count, 6.5)
-            yield Plot(
-                "correlations",
-                partial(_surface.correlations, eos.covariance),
-                (side + 1.4, side - 0.3),
-                False,
-            )
+        yield "This model calls another library, so its formula cannot be shown."
+    yield table
+    yield _printed.check_values(subject, printed)
+
+
+def tables(subject: Subject) -> list[Table]:
+    printed = _printed.rounded(subject)
+    return [
+        _printed.parameters(subject, printed),
+        _printed.check_values(subject, printed),
+        _statistics(subject.deviations, "Deviations"),
+        _printed.deviations_by_point(subject),
+    ]
+
+
+def _parameters(subject: Subject) -> Iterator[Block]:
+    covariance, fit = subject.eos.covariance, subject.fit
+    yield from _equation(subject)
+    if covariance is not None and (count := len(covariance.names)) > 1:
+        side = min(1.6 + 0.36 * count, 6.5)
+        yield Plot(
+            "correlations", partial(_surface.correlations, covariance), (side + 1.4, side - 0.3), False
+        )
     if fit and fit.offsets:
         yield _offsets(fit)
 

@@ -10,7 +10,18 @@ from itertools import compress
 import eoscore
 from eoscore import quietly
 from eoscore_report import _images
-from eoscore_report._document import Block, Document, Items, Plot, Section, Table, Verbatim, printable, reason
+from eoscore_report._document import (
+    Block,
+    Document,
+    Formula,
+    Items,
+    Plot,
+    Section,
+    Table,
+    Verbatim,
+    printable,
+    reason,
+)
 
 _MAX_ROWS, _MAX_TEXT, _MAX_VERBATIM = 300, 2_000, 100_000
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -37,6 +48,14 @@ position:sticky;top:0;background:#fff}
 .eoscore tbody th{padding-left:0;font-weight:600;white-space:nowrap}
 .eoscore thead+tbody tr:nth-child(even){background:#f4f7fa}
 .eoscore .number{text-align:right;white-space:nowrap}
+.eoscore .formula{overflow:auto;max-height:640px;margin:12px 0}
+.eoscore math{font-family:"Latin Modern Math","STIX Two Math","Cambria Math",math,serif;font-size:16px}
+.eoscore .formula math{width:max-content}
+.eoscore mtd{padding:4px 2px}
+.eoscore mtd.left{text-align:left;text-align:-webkit-left}
+.eoscore mtd.right{text-align:right;text-align:-webkit-right}
+.eoscore summary{color:#0072b2;cursor:pointer;font-size:14px}
+.eoscore td{overflow-wrap:anywhere}
 .eoscore pre{overflow-x:auto;font-size:12.5px;background:#f4f7fa;padding:12px}
 .eoscore .alarm,.eoscore .absent{margin:12px 0;padding:10px 14px;border-left:4px solid;overflow-wrap:anywhere}
 .eoscore .alarm{padding-left:32px;background:#fff7e6;border-color:#e69f00}
@@ -58,8 +77,11 @@ def _table(table: Table) -> str:
 
     def line(cells: Sequence[str], first: str, others: str) -> str:
         tags = [first, *[others] * (len(kinds) - 1)]
-        parts = compress(zip(tags, kinds, cells, strict=True), kept)
-        return f"<tr>{''.join(f'<{tag}{kind}>{_text(cell)}</{tag}>' for tag, kind, cell in parts)}</tr>"
+        texts = list(map(_text, cells))
+        if cells[0] in table.symbols:
+            texts[0] = f'<math>{table.symbols[cells[0]].mathml}</math> <span class="note">{texts[0]}</span>'
+        parts = compress(zip(tags, kinds, texts, strict=True), kept)
+        return f"<tr>{''.join(f'<{tag}{kind}>{text}</{tag}>' for tag, kind, text in parts)}</tr>"
 
     head = f"<thead>{line(table.header, 'th', 'th')}</thead>" if table.header else ""
     body = "\n".join(line(row, "td" if table.header else "th", "td") for row in table.rows[:_MAX_ROWS])
@@ -97,6 +119,10 @@ def _block(block: Block) -> str:
             return _figure(block)
         except Exception as error:
             return _absent(f"The plot of {block.name.replace('_', ' ')}", error)
+    if isinstance(block, Formula):
+        source = _block(Verbatim(block.latex))
+        formula = f'<div class="formula">{block.mathml}</div>'
+        return f"{formula}<details><summary>As LaTeX</summary>{source}</details>"
     if isinstance(block, Verbatim):
         text = block.text[:_MAX_VERBATIM] + ("\n…" if len(block.text) > _MAX_VERBATIM else "")
         return "<pre>" + "\n".join(map(_text, text.splitlines())) + "</pre>"

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 import eoscore
-from eoscore import EOS, Dataset, Fit, UnavailableError
+from eoscore import EOS, Dataset, EoscoreError, Fit, UnavailableError
 from eoscore_report._style import MAX_GROUPS, Array
 
 #: For each kind of data: its name, and the unit in which it is shown with that unit's size in SI.
@@ -33,6 +33,18 @@ KINDS = {
     "cp_liquid": ("isobaric heat capacity of the saturated liquid", "J/(mol K)", 1.0),
     "cp_vapor": ("isobaric heat capacity of the saturated vapour", "J/(mol K)", 1.0),
 }
+_SYMBOLS = {"rho": "ρ", "P_sat": "P", "B2": "B", "B3": "C"}
+T_AXIS, P_AXIS, RHO_AXIS = "temperature T / K", "pressure P / MPa", "density ρ / (mol/L)"
+
+
+def axis_of(kind: str) -> str:
+    """A kind's name, symbol and unit."""
+    name, unit, _ = KINDS.get(kind, (kind.replace("_", " "), "SI", 1.0))
+    stem = kind.removesuffix("_liquid").removesuffix("_vapor")
+    return f"{name}\n{_SYMBOLS.get(stem, stem)} / {f'({unit})' if '/' in unit else unit}"
+
+
+_MOST_PREDICTIONS = 1000
 
 
 @attrs.frozen(eq=False)
@@ -42,6 +54,12 @@ class Subject:
     fit: Fit | None = None
     reference: EOS | None = None
     reference_name: str = "reference"
+    #: The command line that made the fit, if one did.
+    command: str = ""
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return self.fit.summary() if self.fit else {}
 
     @cached_property
     def deviations(self) -> Any:
@@ -66,8 +84,36 @@ class Subject:
         wanted = "PVT" if kind in ("P", "rho") else kind
         return [one.position for one in self.fit.outliers if one.kind == wanted] if self.fit else []
 
+    @cached_property
+    def has_total(self) -> bool:
+        """Whether `predict` works: it does for a fit, given eoscore-helmholtz."""
+        try:
+            self.predictor.predict("rho", T=[], P=[])
+        except EoscoreError:
+            return False
+        return True
+
+    @property
+    def predictor(self) -> Fit | EOS:
+        return self.fit or self.eos
+
+    def uncertainty(self, name: str, **state: Any) -> Array:
+        """The total standard uncertainty, or failing that the parameters' share."""
+        if self.has_total:
+            u = self.predictor.predict(name, **state).u
+            return np.where(np.isfinite(u), u, np.nan)
+        return self.eos.uncertainty(name, **state)
+
+    def total_in_density(self, T: Array, P: Array, rho: Array) -> Array:
+        """Relative, for a sample of the points. It is NaN where the equation chooses the other phase."""
+        result, some = np.full(len(T), np.nan), slice(None, None, -(-len(T) // _MOST_PREDICTIONS))
+        found = self.predictor.predict("rho", T=T[some], P=P[some])
+        is_same = (abs(found.value / rho[some] - 1) < 0.01) & (found.u < found.value)
+        result[some] = np.where(is_same, found.u / found.value, np.nan)
+        return result
+
     def pressure_uncertainty(self, T: Array, rho: Array) -> Array | None:
-        """Of the bare formula, so on whichever branch the point lies."""
+        """The parameters' share, for the bare formula, so on whichever branch the point lies."""
         if (covariance := self.eos.covariance) is None:
             return None
         return np.linalg.norm(self.eos.jacobian(T, rho, "P", covariance.names) @ covariance.factor, axis=-1)

@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from eoscore import EOS, Covariance, Dataset, UnavailableError
 from eoscore_report import _style as style
 from eoscore_report._style import Array
-from eoscore_report._subject import Subject, dome
+from eoscore_report._subject import P_AXIS, RHO_AXIS, T_AXIS, Subject, dome
 
 _ISOTHERMS = 10
 _SAME_T = 0.3  # K
@@ -109,10 +109,10 @@ def isotherms(subject: Subject, figure: FigureBase) -> str:
                 x, saturated.P[-1] / 1e6, "*", color=style.INK, markersize=8, zorder=4
             )
 
-    style.dress(by_density, "ρ / (mol/L)", "P / MPa")
-    style.dress(by_pressure, "P / MPa", "Z")
-    style.dress(field, "T / K", "P / MPa")
-    _color_bar(figure, warmth, field, aspect=30).set_label("T / K", fontsize=9.5)
+    style.dress(by_density, RHO_AXIS, P_AXIS)
+    style.dress(by_pressure, P_AXIS, "compressibility factor Z")
+    style.dress(field, T_AXIS, P_AXIS)
+    _color_bar(figure, warmth, field, aspect=30).set_label(T_AXIS, fontsize=9.5)
     style.legend(figure, entries)
     about = (
         "The saturation curve is the equation's own" if saturated else "The equation has no saturation curve"
@@ -159,14 +159,28 @@ def characteristic(subject: Subject, trace: Callable[[EOS], Any], figure: Figure
     top = max(np.nanmax(P) for _, P in (*curves.values(), *others.values()) if len(P)) / 1e6
     bottom = top / 1e3 if saturated is None else min(top / 1e3, saturated.P[-1] / 1e7)
     axes.set_ylim(bottom, 2 * max(top, data.P.max(initial=0) / 1e6))
-    style.dress(axes, "T / K", "P / MPa")
+    style.dress(axes, T_AXIS, P_AXIS)
     style.legend(figure, entries, 7.5)
-    lacking = [name for name, (T, _) in curves.items() if not len(T)]
+    by_shape: dict[str, list[str]] = {}
+    for name, (T, P) in curves.items():
+        by_shape.setdefault(_shape(T, P), []).append(name)
+    found = " ".join(f"{shape}: {', '.join(names)}." for shape, names in by_shape.items())
     return (
-        "These run far beyond the data, and show how the equation extrapolates: each should be one smooth "
-        "arch that comes down to zero pressure."
-        + (f" The equation lacks: {', '.join(lacking)}." if lacking else "")
+        "These run far beyond the data, and show how the equation extrapolates. In a real fluid each is one "
+        f"arch that comes down to zero pressure. {found}"
     )
+
+
+def _shape(T: Array, P: Array) -> str:
+    """What the caption says of a curve. T rises along it."""
+    P = P[np.isfinite(P)]
+    if not len(P):
+        return "The equation lacks"
+    slopes = np.sign(np.diff(P))
+    turns = np.count_nonzero(np.diff(slopes[slopes != 0]))
+    if len(P) == len(T) and turns == 1 and slopes[0] >= 0 and P[-1] < 0.1 * P.max():
+        return "Here one arch"
+    return "Here no such arch, so not to be trusted"
 
 
 def correlation_matrix(covariance: Covariance) -> Array:

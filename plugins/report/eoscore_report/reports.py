@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 __all__ = ["Report", "write"]
 
 Path = str | os.PathLike[str]
-_FORMATS = ("html", "png", "svg", "pdf")
+_FORMATS = ("html", "png", "svg", "pdf", "tex", "csv")
 
 
 def _is_comparison(result: Any) -> bool:
@@ -47,6 +47,8 @@ class Report:
         What to call the two equations.
     warnings
         The sentences to show as warnings; by default the result's own.
+    command
+        The command line that made the result, to show in place of a Python program.
     """
 
     _result: Any
@@ -55,6 +57,7 @@ class Report:
     _name: str
     _reference_name: str
     _warnings: tuple[str, ...]
+    _command: str = ""
 
     def __init__(
         self,
@@ -65,6 +68,7 @@ class Report:
         name: str = "",
         reference_name: str = "",
         warnings: Iterable[str] | None = None,
+        command: str = "",
     ) -> None:
         if isinstance(result, str | os.PathLike):
             name, result = name or os.path.basename(result), eoscore.load(result)
@@ -90,6 +94,7 @@ class Report:
             name,
             reference_name or "the reference equation",
             (own,) if isinstance(own, str) else tuple(map(str, own)),
+            command,
         )
 
     def _document(self) -> Document:
@@ -103,7 +108,7 @@ class Report:
         if _is_comparison(result):
             return _comparisons.document(result, *reference, self._warnings)
         if isinstance(result, Fit):
-            subject = Subject(result.eos, result.data, result, *reference)
+            subject = Subject(result.eos, result.data, result, *reference, self._command)
         else:
             assert self._data is not None
             subject = Subject(result, self._data, None, *reference)
@@ -121,8 +126,10 @@ class Report:
         return {plot.name: figure for plot, figure in figures(self._document())}
 
     def save(self, path: Path) -> None:
-        """Write the page (.html), every plot (.pdf) or the main plots (.png, .svg), whole or not at all."""
-        from eoscore_report import _images, _page
+        """Write the page (.html), every plot (.pdf), the main plots (.png, .svg), all but the plots (.tex)
+        or the tables (.csv), whole or not at all.
+        """
+        from eoscore_report import _images, _page, _paper
 
         suffix = os.path.splitext(path)[1].lower()[1:] if isinstance(path, str | os.PathLike) else ""
         if suffix not in _FORMATS:
@@ -130,6 +137,10 @@ class Report:
         document = self._document()
         if suffix == "html":
             write_file(path, _page.page(document))
+        elif suffix == "tex":
+            write_file(path, _paper.latex(document))
+        elif suffix == "csv":
+            write_file(path, _paper.csv(document))
         else:
             write_file(path, _images.pdf(document) if suffix == "pdf" else _images.image(document, suffix))
 
@@ -142,9 +153,9 @@ class Report:
         return fragment(self._document())
 
 
-def write(result: Any, path: Path, **options: Any) -> None:
-    """A page with tables and plots (html), or the plots alone (pdf, png, svg).
+def write(result: Any, path: Path, *, command: str = "", **options: Any) -> None:
+    """A page with tables and plots (html), the plots alone (pdf, png, svg), or the tables (tex, csv).
 
     This is ``Report(result, **options).save(path)``.
     """
-    Report(result, **options).save(path)
+    Report(result, command=command, **options).save(path)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -41,6 +42,12 @@ class PCSAFT(Model):
     """
 
     name = "pcsaft"
+    suits = MappingProxyType(
+        {
+            "saturation": (0.9, "three constants give both the vapour pressure and the liquid"),
+            "sparse": (0.7, "it has only three constants"),
+        }
+    )
 
     association: str | None = attrs.field(
         default=None, metadata={"help": "the scheme of hydrogen bonds: 2B, 3B or 4C"}

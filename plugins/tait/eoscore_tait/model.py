@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -52,6 +53,14 @@ class Tait(Model):
     """
 
     name = "tait"
+    suits = MappingProxyType(
+        {
+            "liquid": (
+                0.9,
+                "compressed liquids are published with it, though it gives no vapour or heat capacity",
+            )
+        }
+    )
     units = Units(P="MPa", rho="kg/m3")
     default_fitter = "tait"
 
