@@ -14,6 +14,7 @@ from eoscore import __version__
 from eoscore._support.atomic import write_atomically
 from eoscore._support.json import plain
 from eoscore._support.options import hashable
+from eoscore._support.wording import as_advice
 from eoscore.errors import Caution, DataWarning, ModelFileError, PluginError, RequestError, warn
 from eoscore.kernel.interfaces.metadata import Covariance, Range, Units
 from eoscore.kernel.interfaces.model import Model
@@ -157,7 +158,7 @@ def _model(description: dict[str, Any]) -> Model:
         remedy = (
             f"Install the distribution {distribution!r}"
             if distribution
-            else "Pass its class to eoscore.register"
+            else as_advice("Pass its class to eoscore.register", "Name its script with --model FILE.py")
         )
         raise PluginError(f"it needs the model {name!r}. {remedy}. {error}") from None
     return form(**hashable(description["options"]))

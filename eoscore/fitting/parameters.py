@@ -21,8 +21,11 @@ if TYPE_CHECKING:
     from eoscore.fitting.problem import FitProblem
 
 
-def _conversion(problem: FitProblem, parameter: Parameter) -> float:
-    """What turns a value in the model's default units into one in the problem's."""
+def _conversion(problem: FitProblem, parameter: Parameter) -> float | None:
+    """What turns a value in the model's default units into one in the problem's.
+
+    None where that takes an unknown molar mass, and only the parameter's own start is lost without it.
+    """
     ours, theirs = problem.units, problem.model.units
     if ours == theirs:
         return 1.0
@@ -34,6 +37,9 @@ def _conversion(problem: FitProblem, parameter: Parameter) -> float:
         ) from None
     factor = (theirs.pressure_scale / ours.pressure_scale) ** powers["{P}"]
     if powers["{rho}"] and ours.rho != theirs.rho:
+        needs_mass = problem.molar_mass is None and "mol" in ours.rho and "mol" not in theirs.rho
+        if needs_mass and not any(0 < abs(bound) < math.inf for bound in parameter.bounds):
+            return None
         ratio = theirs.density_scale(problem.molar_mass) / ours.density_scale(problem.molar_mass)
         factor *= ratio ** powers["{rho}"]
     return factor
@@ -64,8 +70,8 @@ def _filled(problem: FitProblem, suggested: Mapping[str, tuple[float, ...]], *, 
     fixed, tries, bounds = {}, {}, {}
     for parameter in problem.model.parameters:
         name, factor = parameter.name, _conversion(problem, parameter)
-        low, high = options.bounds.get(name) or (parameter.bounds[0] * factor, parameter.bounds[1] * factor)
-        default = () if parameter.start is None else (parameter.start * factor,)
+        low, high = options.bounds.get(name) or [bound * (factor or 1.0) for bound in parameter.bounds]
+        default = () if parameter.start is None or factor is None else (parameter.start * factor,)
         values = options.start.get(name) or suggested.get(name) or default
         if name in options.fixed or (parameter.fixed and name not in options.free):
             value = options.fixed.get(name)

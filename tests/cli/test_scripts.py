@@ -47,6 +47,8 @@ def test_fit_and_then_use_the_saved_file(run, scratch_registry):
     # The file alone never runs the script.
     assert "needs the model 'my-series'" in run("report fit.json gas.csv --json").error
     assert run("report fit.json gas.csv --model mine.py --json").json["model"] == "my-series"
+    forget(scratch_registry)
+    assert "rho" in run("eval fit.json --model mine.py --T 400K --P 5MPa").out
 
 
 def test_compare_and_check(run):

@@ -13,7 +13,7 @@ from eoscore._support import units
 from eoscore._support.types import Phase
 from eoscore.cli import results
 from eoscore.cli.console import Console
-from eoscore.cli.flags import reading, substance, values
+from eoscore.cli.flags import reading, scripts, substance, values
 from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser, UsageError, checked
 from eoscore.cli.results import Column
@@ -104,6 +104,7 @@ def add_arguments(parser: Parser) -> None:
     group.add_argument("--csv", action="store_true", help="print CSV in place of a table")
     group.add_argument("-o", "--output", metavar="FILE", help="write a .csv, .json or .txt file")
     substance.add_options(parser)
+    scripts.add_option(parser)
     reading.add_options(parser, "reading --states", (*_FILE_OPTIONS, *_FORMAT_OPTIONS))
 
 

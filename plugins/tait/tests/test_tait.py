@@ -116,6 +116,12 @@ def test_other_kinds_are_left_out():
     assert codes(fit) == {"unused_data"}
 
 
+def test_molar_densities_need_no_molar_mass():
+    fit = quiet_fit(measured().replace(molar_mass=None))
+    assert (fit.eos.units.rho, fit.parameters["A0"]) == ("mol/L", pytest.approx(6.8, rel=1e-4))
+    assert fit.cross_validate(folds=2).score < 0.01
+
+
 def test_a_gas_is_refused(repository):
     with pytest.raises(eoscore.FitError, match="only a liquid"):
         eoscore.fit("tait", repository / "examples" / "co2.csv")
