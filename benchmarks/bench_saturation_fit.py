@@ -28,7 +28,9 @@ NAMES = ("m", "sigma", "epsilon_k", "kappa_ab", "epsilon_k_ab")
 
 def equation(m: float, sigma: float, epsilon_k: float, *bond: float) -> Any:
     sites = [{"na": 1.0, "nb": 1.0, "kappa_ab": bond[0], "epsilon_k_ab": bond[1]}] if bond else []
-    record = feos.PureRecord(feos.Identifier(), 1.0, m=m, sigma=sigma, epsilon_k=epsilon_k, association_sites=sites)
+    record = feos.PureRecord(
+        feos.Identifier(), 1.0, m=m, sigma=sigma, epsilon_k=epsilon_k, association_sites=sites
+    )
     return feos.EquationOfState.pcsaft(feos.Parameters.new_pure(record))
 
 
@@ -45,7 +47,9 @@ def by_arrays(peer: Any, T: np.ndarray) -> np.ndarray:
     return np.append(P, 1e3 * rho)
 
 
-def theirs(calculate: Callable[..., np.ndarray], T: np.ndarray, measured: np.ndarray, start: np.ndarray) -> float:
+def theirs(
+    calculate: Callable[..., np.ndarray], T: np.ndarray, measured: np.ndarray, start: np.ndarray
+) -> float:
     found = least_squares(lambda x: calculate(equation(*(x * start)), T) / measured - 1, np.ones(len(start)))
     return 2 * found.cost
 
@@ -61,9 +65,13 @@ def run() -> Iterator[Result]:
         T = PropsSI("Tcrit", name) * np.linspace(0.5, 0.9, 20)
         P, rho = (PropsSI(key, "T", T, "Q", 0, name) for key in ("P", "Dmolar"))
         parts = [eoscore.Measurements(kind, T=T, value=v) for kind, v in (("P_sat", P), ("rho_liquid", rho))]
-        unstarted = partial(ours, eoscore.Dataset(measurements=parts), association="2B" if len(start) > 3 else None)
+        unstarted = partial(
+            ours, eoscore.Dataset(measurements=parts), association="2B" if len(start) > 3 else None
+        )
         started = partial(unstarted, start=dict(zip(NAMES, start, strict=False)))
-        peers = [partial(theirs, each, T, np.append(P, rho), np.array(start)) for each in (by_states, by_arrays)]
+        peers = [
+            partial(theirs, each, T, np.append(P, rho), np.array(start)) for each in (by_states, by_arrays)
+        ]
         given, none, states, arrays = best_times(started, unstarted, *peers, repeat=10)
         for label, time, peer, target in (
             (f"{name} from the published set", given, states, 2),

@@ -21,7 +21,7 @@ _LN_P_CRITICAL, _ACENTRIC = (math.log(3.5e6), 0.7), (0.3, 0.3)
 _TYPICAL_Z = 0.275
 # Rackett's Z as ln Z = a + b omega, after Yamada and Gunn, J. Chem. Eng. Data 18 (1973) 234.
 _LN_RACKETT = (math.log(0.29056), -0.32)
-_MOST_POINTS = 40
+_MOST_POINTS = 12
 
 
 class RoughFluid(NamedTuple):
@@ -89,7 +89,7 @@ def rough_fluid(data: Dataset, known: Fluid | None) -> RoughFluid | None:
         if known and known.rho_critical:
             pressure_prior = (math.log(_TYPICAL_Z * known.rho_critical * GAS_CONSTANT * known_Tc), 0.1)
     elif len(every_T):
-        Tc = every_T.max() * np.geomspace(1.002, 3.5, 200)
+        Tc = every_T.max() * np.geomspace(1.002, 3.5, 120)
     else:
         return None
 

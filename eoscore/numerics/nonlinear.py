@@ -87,9 +87,21 @@ def advanced(x: Array, step: Array, products: Products) -> Array:
 
 
 class _Stepper:
-    """Chooses steps. The ``linear`` unknowns are never damped: they follow the others."""
+    """Chooses steps. The ``linear`` unknowns are never damped: they follow the others.
 
-    def __init__(self, low: Array, high: Array, linear: Mask, products: Products, tolerance: float) -> None:
+    The ``geometric`` ones, which must have a positive lower bound, step in their logarithms.
+    """
+
+    def __init__(
+        self,
+        low: Array,
+        high: Array,
+        linear: Mask,
+        geometric: Mask | None,
+        products: Products,
+        tolerance: float,
+    ) -> None:
+        self.geometric = np.flatnonzero([] if geometric is None else geometric)
         self.products = [pair for pair in products if np.isinf([low[pair[0]], high[pair[0]]]).all()]
         self.low, self.high, self.tolerance = low, high, tolerance
         self.bounded = bool(np.isfinite(low).any() or np.isfinite(high).any())
@@ -106,9 +118,12 @@ class _Stepper:
             if moving.any():
                 step[moving] = -Decomposition(J[:, moving], self.tolerance).solve(r)
             return step
+        scale = np.where(self.scale > 0, self.scale, 1.0)[damped]
+        if not following.any():
+            step[damped] = _damped(J[:, damped], r, scale, radius, self.tolerance)
+            return step
         parts = Decomposition(J[:, following], self.tolerance)
         projected = J[:, damped] - parts.basis @ (parts.basis.T @ J[:, damped])
-        scale = np.where(self.scale > 0, self.scale, 1.0)[damped]
         step[damped] = _damped(projected, r, scale, radius, self.tolerance)
         step[following] = -parts.solve(r + J @ step)
         return step
@@ -119,10 +134,14 @@ class _Stepper:
         allowed = np.ones(len(x), dtype=bool) if among is None else among
         if not self.bounded:
             return self._among(allowed, J, r, radius)
-        below, above = self.low - x, self.high - x
+        below, above = self.room(x)
+        step = self._among(allowed, J, r, radius)
+        if ((below < step) & (step < above)).all():
+            return step
         total, moving = np.zeros(len(x)), allowed.copy()
-        for _ in range(4 * len(x) + 1):
-            step = self._among(moving, J, r + J @ total, radius)
+        for attempt in range(4 * len(x) + 1):
+            if attempt:
+                step = self._among(moving, J, r + J @ total, radius)
             with np.errstate(all="ignore"):
                 room = np.where(step != 0, (np.where(step > 0, above, below) - total) / step, np.inf)
             first = int(np.argmin(room))
@@ -143,7 +162,18 @@ class _Stepper:
         moved = advanced(x, step, self.products)
         if not self.bounded:
             return moved
-        return np.where(step <= self.low - x, self.low, np.where(step >= self.high - x, self.high, moved))
+        if len(at := self.geometric):
+            with np.errstate(over="ignore"):
+                moved[at] = x[at] * np.exp(step[at] / x[at])
+        below, above = self.room(x)
+        return np.where(step <= below, self.low, np.where(step >= above, self.high, moved))
+
+    def room(self, x: Array) -> tuple[Array, Array]:
+        """The steps that lead to the lower and to the upper bounds."""
+        below, above = self.low - x, self.high - x
+        if len(at := self.geometric):
+            below[at], above[at] = x[at] * np.log(self.low[at] / x[at]), x[at] * np.log(self.high[at] / x[at])
+        return below, above
 
 
 def _gain(point: Point, step: Array) -> float:
@@ -170,6 +200,7 @@ def minimize(
     linear: Mask,
     tolerance: float,
     max_evaluations: int,
+    geometric: Mask | None = None,
     products: Products = (),
     rank_tolerance: float = RANK_TOLERANCE,
     noise: float = 0.0,
@@ -178,7 +209,7 @@ def minimize(
 
     ``noise`` is the length of the error in the residuals, beyond what rounding the unknowns causes.
     """
-    stepper = _Stepper(low, high, linear, products, rank_tolerance)
+    stepper = _Stepper(low, high, linear, geometric, products, rank_tolerance)
     dof = max(point.rows - len(point.x), 1)
     radius, evaluations, polished, last_gain = math.inf, 0, 0, math.inf
     while True:
@@ -212,7 +243,8 @@ def minimize(
                 trial, spent = _projected(system, stepper, trial, cost - predicted)
                 evaluations += spent
             ratio = -1.0 if trial is None else (cost - trial.cost) / predicted
-            if ratio <= 1e-4 and _gain(point, stepper.step(point, among=stepper.linear)) > 0.9 * predicted:
+            failed = ratio <= 1e-4 and stepper.linear.any()
+            if failed and _gain(point, stepper.step(point, among=stepper.linear)) > 0.9 * predicted:
                 # Under this objective the linear unknowns are not linear enough: damp them too.
                 stepper.linear = np.zeros_like(linear)
             length = stepper.length(step)

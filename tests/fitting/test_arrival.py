@@ -138,3 +138,18 @@ def test_a_rank_deficiency_names_a_subset_that_fits(models, selby, on_grid):
     with pytest.raises(RankDeficiencyError, match=r"do determine 7 with fixed=\{'C0': 0.0\}") as caught:
         eoscore.fit(models.Guided, data, R=selby.R)
     assert eoscore.fit(models.Guided, data, R=selby.R, **caught.value.options).deviations.P.max < 1e-6
+
+
+def test_the_quick_routes_to_a_saturated_pair_agree_with_the_whole_curve(selby):
+    from eoscore.fitting.objective import properties
+    from eoscore.thermo.pure.plain import plain_phases
+    from eoscore.uncertainty.sensitivity import of_saturation
+
+    T, names = np.linspace(220, 295, 7), tuple(selby.parameters)
+    eos = selby.replace(range=eoscore.Range(T=(220, 295)))
+    phases, whole = plain_phases(eos._equation, T), of_saturation(eos, names, T=T)
+    np.testing.assert_allclose(phases, [whole["rho_liquid"].value, whole["rho_vapor"].value], rtol=1e-10)
+    for kind, coordinate in (("P_sat", "P"), ("rho_liquid", "rho_liquid"), ("rho_vapor", "rho_vapor")):
+        found = properties.calculate(eos, Measurements(kind, T=T, value=1.0), names, 1.02 * phases)
+        np.testing.assert_allclose(found.jacobian, whole[coordinate].jacobian, rtol=1e-8)
+        np.testing.assert_allclose(found.by_T, whole[coordinate].inputs["T"], rtol=1e-8)

@@ -18,6 +18,7 @@ from eoscore._support.wording import as_option
 from eoscore.eos import EOS
 from eoscore.errors import Caution, EoscoreError, RequestError
 from eoscore.fitting.objective.linearity import linearity_of
+from eoscore.fitting.objective.properties import SATURATED
 from eoscore.fitting.objective.pvt import own_root
 from eoscore.fitting.objective.weights import rows_of
 from eoscore.kernel.interfaces.metadata import Covariance
@@ -26,6 +27,7 @@ from eoscore.substances.fluids import fluid
 from eoscore.thermo.isotherms import FLAT, sample
 from eoscore.thermo.pure.density import solve_density
 from eoscore.thermo.pure.dome import critical_of, dome_of
+from eoscore.thermo.pure.plain import plain_phases
 from eoscore.thermo.pure.roots import own_branch
 
 if TYPE_CHECKING:
@@ -77,7 +79,10 @@ def _hottest_dome(eos: EOS) -> float:
 def _two_phase(eos: EOS, T: Array, rho: Array, Z: Array, falling: Mask) -> Mask:
     """The states that `EOS.density` is not meant to return."""
     branch = own_branch(eos._equation)
-    if (dome := dome_of(eos._equation)) is not None:
+    if (phases := plain_phases(eos._equation, T)) is not None:
+        liquid, vapor = phases[:, :, None]
+        inside, uncharted = (rho > vapor) & (rho < liquid), np.zeros(len(T), dtype=bool)
+    elif (dome := dome_of(eos._equation)) is not None:
         _, liquid, vapor = dome.table(T)[:, :, None]
         inside, uncharted = (rho > vapor) & (rho < liquid), T < dome.T_min
     else:
@@ -281,7 +286,10 @@ def _unmeasured_liquid(fit: Fit) -> Iterator[str]:
 
 def _faults(fit: Fit) -> Iterator[str]:
     yield from _unmeasured_liquid(fit)
-    scan = _scan(eos := fit.eos)
+    eos = fit.eos
+    # An equation that was fitted to two phases is sure to need the fine scan.
+    has_loops = any(other.kind in SATURATED and len(other) for other in fit.data.measurements)
+    scan = _scan(eos, _FINE if has_loops else _COARSE)
     if scan.falling.any() or scan.two_phase.any():
         yield from _compressibility(fit, scan)
         yield from _extra_loops(eos, scan)

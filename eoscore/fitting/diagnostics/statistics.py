@@ -16,6 +16,7 @@ from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.objective.weights import rows_of
 from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo.pure.dome import critical_of
+from eoscore.thermo.pure.plain import plain_phases
 
 if TYPE_CHECKING:
     from eoscore.fitting.result import Fit
@@ -122,8 +123,9 @@ def _other_curve(fit: Fit, objective: Objective) -> Iterator[str]:
     """The fit followed one pair of phases; users of the equation will get the pair that it finds itself."""
     for other, near in zip(fit.data.measurements, objective.near, strict=True):
         if other.kind in properties.SATURATED and len(other):
-            followed, own = properties.followed(fit.eos, other.T, near), properties.locate(fit.eos, other)
-            if (astray := ~(abs(own / followed - 1).max(axis=0) < 1e-5)).any():
+            if (own := plain_phases(fit.eos._equation, other.T)) is None:
+                own = properties.locate(fit.eos, other)
+            if (astray := ~(abs(own / near - 1).max(axis=0) < 1e-5)).any():
                 yield Caution(
                     "saturation_curve",
                     f"The equation's own saturation curve is not the one fitted to {other.kind} at "

@@ -128,6 +128,14 @@ class Objective:
         pairs = np.array([self.problem.bounds[name] for name in self.names]).reshape(-1, 2)
         return pairs[:, 0], pairs[:, 1]
 
+    @cached_property
+    def geometric(self) -> Mask:
+        """The parameters that step in their logarithms.
+
+        Saturation data fix products such as m sigma^3, whose valleys that makes straight.
+        """
+        return (self.limits[0] > 0) & ~self.linearity.singly & (not len(self.problem.data))
+
     @property
     def unguided(self) -> list[str]:
         """The nonlinear parameters that have no starting value."""

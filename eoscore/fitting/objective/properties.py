@@ -6,7 +6,8 @@ for each phase involved. Its ``calculate`` starts from those, ``near``, which ma
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import attrs
@@ -17,7 +18,9 @@ from eoscore.data.dataset import Dataset, Measurements
 from eoscore.data.kinds import AT_A_STATE, VIRIAL
 from eoscore.eos import EOS
 from eoscore.fitting.objective.typical import measured_phases
+from eoscore.kernel.formula.outputs import Output
 from eoscore.kernel.interfaces.model import overrides
+from eoscore.thermo.pure.coexistence import coexist
 from eoscore.thermo.pure.roots import own_branch
 from eoscore.uncertainty.sensitivity import (
     Sensitivity,
@@ -46,7 +49,35 @@ def _curve(eos: EOS, T: Array, names: Sequence[str], near: Array | None) -> Curv
     """The pairs that ``near`` leads to; or without it, the equation's own."""
     if near is None:
         near = _phases(eos, T, None)
+    model = eos.model
+    if model.traceable and eos._equation.formula.has_helmholtz and not overrides(model, "saturation"):
+        with np.errstate(all="ignore"):
+            return _compiled_curve(eos, T, tuple(names), near)
     return of_saturation(eos, names, T=T, start=(near[0], near[1]), search=False)
+
+
+@lru_cache(maxsize=64)
+def _outputs(names: tuple[str, ...]) -> tuple[Output, ...]:
+    """A/(RT) and P by each parameter and by T; then A/(RT) itself, and dP/drho."""
+    slopes = [[*(Output(of, parameter=name) for name in names), Output(of, 1)] for of in ("a", "P")]
+    return (*slopes[0], *slopes[1], Output("a"), Output("P", 0, 1))
+
+
+def _compiled_curve(eos: EOS, T: Array, names: tuple[str, ...], near: Array) -> Curve:
+    """What `of_saturation` gives, from one program and with no checks: the inner loop of many fits."""
+    P, liquid, vapor = coexist(eos._equation, T, near[0], near[1])
+    count, outputs = len(names) + 1, _outputs(names)
+    rows = np.empty((len(outputs), 2 * len(T)))
+    eos._equation.machine(outputs).evaluate(np.append(T, T), np.append(liquid, vapor), rows)
+    of_liquid, of_vapor = rows[:, : len(T)], rows[:, len(T) :]
+    # Maxwell's rule: P (v_vapor - v_liquid) = A_liquid - A_vapor, which is stationary in both volumes.
+    work = T * (of_liquid[:count] - of_vapor[:count])
+    work[-1] += of_liquid[-2] - of_vapor[-2] + np.log(liquid / vapor)
+    dP = eos.R * work / (1 / vapor - 1 / liquid)
+    found = {"P": (P, dP)}
+    for kind, rho, phase in zip(_PHASES, (liquid, vapor), (of_liquid, of_vapor), strict=True):
+        found[kind] = rho, (dP - phase[count:-2]) / phase[-1]
+    return {kind: Sensitivity(value, by[:-1].T, {"T": by[-1]}) for kind, (value, by) in found.items()}
 
 
 def _phases(eos: EOS, T: Array, hints: Dataset | None) -> Array:
@@ -55,11 +86,6 @@ def _phases(eos: EOS, T: Array, hints: Dataset | None) -> Array:
     liquid, vapor = np.full((2, len(T)), np.nan) if hints is None else measured_phases(hints, T)
     with np.errstate(all="ignore"):
         return polished_saturation(eos, T, liquid, vapor, search=True)[1:]
-
-
-def followed(eos: EOS, T: Array, near: Array) -> Array:
-    """The saturated densities that ``near`` leads to."""
-    return polished_saturation(eos, T, near[0], near[1], search=False)[1:]
 
 
 def _taken(found: Sensitivity, rows: slice | np.ndarray) -> Sensitivity:
@@ -170,17 +196,34 @@ def locate(eos: EOS, other: Measurements) -> Array:
     return METHODS[other.kind].locate(eos, other) if len(other) else np.empty((0, 0))
 
 
+def _split(pairs: Array, data: Dataset) -> dict[int, Array]:
+    """The columns of each part that lies on the saturation curve, by its place."""
+    places = _saturated_places(data.measurements)
+    ends = np.cumsum([len(data.measurements[place]) for place in places])
+    return dict(zip(places, np.hsplit(pairs, ends[:-1]), strict=True))
+
+
+def _saturated_places(parts: Sequence[Measurements]) -> list[int]:
+    return [place for place, other in enumerate(parts) if other.kind in SATURATED and len(other)]
+
+
 def locate_all(eos: EOS, data: Dataset) -> tuple[Array, ...]:
     """`locate` for each part, with one solution of the phase equilibrium for them all."""
-    saturated = [other.T for other in data.measurements if other.kind in SATURATED and len(other)]
-    pairs: Iterator[Array] = iter(())
-    if saturated:
-        ends = np.cumsum([len(T) for T in saturated])
-        pairs = iter(np.hsplit(_phases(eos, np.concatenate(saturated), data), ends))
-    return tuple(
-        next(pairs) if other.kind in SATURATED and len(other) else locate(eos, other)
-        for other in data.measurements
-    )
+    parts, pairs = data.measurements, {}
+    if places := _saturated_places(parts):
+        pairs = _split(_phases(eos, np.concatenate([parts[place].T for place in places]), data), data)
+    return tuple(pairs[place] if place in pairs else locate(eos, part) for place, part in enumerate(parts))
+
+
+def follow(eos: EOS, data: Dataset, near: Sequence[Array]) -> tuple[Array, ...]:
+    """``near``, with each saturated pair moved to the one that it leads to on this equation."""
+    if not (places := _saturated_places(data.measurements)):
+        return tuple(near)
+    T = np.concatenate([data.measurements[place].T for place in places])
+    liquid, vapor = np.hstack([near[place] for place in places])
+    with np.errstate(all="ignore"):
+        pairs = _split(polished_saturation(eos, T, liquid, vapor, search=False)[1:], data)
+    return tuple(pairs.get(place, densities) for place, densities in enumerate(near))
 
 
 def _calculated(found: Sensitivity) -> Calculated:
@@ -199,7 +242,7 @@ def calculate_all(
     eos: EOS, parts: Sequence[Measurements], names: Sequence[str], near: Sequence[Array]
 ) -> list[Calculated]:
     """`calculate` for each part, with one solution of the phase equilibrium for them all."""
-    saturated = [place for place, other in enumerate(parts) if other.kind in SATURATED]
+    saturated = _saturated_places(parts)
     found, at = {}, 0
     if saturated:
         T = np.concatenate([parts[place].T for place in saturated])
@@ -227,7 +270,7 @@ def effective_sigma(eos: EOS, other: Measurements, sigma: Array, near: Array) ->
 
 def states(eos: EOS, other: Measurements, near: Array) -> tuple[Array, Array, Array]:
     """The (T, P, rho) at which the measurements test the equation; NaN for what they leave open."""
-    rho = followed(eos, other.T, near) if other.kind in SATURATED else locate(eos, other)
+    rho = near if other.kind in SATURATED else locate(eos, other)
     if not len(rho):
         return other.T, np.full(len(other), np.nan), np.full(len(other), np.nan)
     # The pressure of a liquid drowns in rounding, so a saturated pair takes the vapour's.

@@ -10,7 +10,9 @@ import numpy as np
 from eoscore._support.types import Array
 from eoscore.fitting.objective import losses, pvt
 from eoscore.fitting.objective.objective import Objective
+from eoscore.fitting.objective.properties import SATURATED
 from eoscore.fitting.solver import finish
+from eoscore.fitting.solver.saturation_start import is_flexible
 from eoscore.fitting.solver.starts import find_starts
 from eoscore.numerics.nonlinear import Outcome, Point, minimize
 
@@ -27,6 +29,14 @@ class Arrival(NamedTuple):
     outcome: Outcome
 
 
+def _needs_no_stages(objective: Objective) -> bool:
+    """Saturation data alone, with fixed weights, and a model too stiff to have a second pair of phases."""
+    data = objective.problem.data
+    if len(data) or objective.loss != "squares" or objective.needs_scale or is_flexible(objective):
+        return False
+    return all(other.kind in SATURATED and other.u_T is None for other in data.measurements)
+
+
 class Descent:
     def __init__(self, objective: Objective, tolerance: float | None, max_evaluations: int) -> None:
         self.tolerance = tolerance or (1e-4 if objective.count <= 5000 else 1e-3)
@@ -34,7 +44,9 @@ class Descent:
         low, high = objective.limits
         unbounded = np.full(len(objective.cp0) + objective.offset_count, np.inf)
         self.low, self.high = np.append(low, -unbounded), np.append(high, unbounded)
-        self.linear = np.append(objective.linearity.following, np.zeros(len(unbounded), dtype=bool))
+        neither = np.zeros(len(unbounded), dtype=bool)
+        self.linear = np.append(objective.linearity.following, neither)
+        self.geometric = np.append(objective.geometric, neither)
 
     def minimize(
         self, objective: Objective, x: Array, tolerance: float, point: Point | None = None, budget: int = 0
@@ -49,9 +61,10 @@ class Descent:
             low=self.low,
             high=self.high,
             linear=self.linear,
+            geometric=self.geometric,
             products=objective.linearity.products,
             tolerance=tolerance,
-            max_evaluations=budget or self.max_evaluations,
+            max_evaluations=min(budget or self.max_evaluations, self.max_evaluations),
             rank_tolerance=objective.rank_tolerance,
             noise=objective.noise,
         )
@@ -113,6 +126,13 @@ class Descent:
         return Arrival(objective, outcome)
 
     def run(self, objective: Objective, x: Array, *, warm: bool) -> Arrival:
+        if _needs_no_stages(objective):
+            located = objective.located(objective.eos(x))
+            if point := located.point(x):
+                outcome = self.minimize(located, x, self.tolerance, point, 2 * _STAGE_EVALUATIONS)
+                if outcome.converged:
+                    return Arrival(located, outcome)
+                x = outcome.point.x
         loss = objective.loss
         objective, x = self.approach(objective.replace(loss="squares"), x)
         if loss == "squares" and objective.needs_scale:

@@ -163,7 +163,9 @@ def _assemble(
             "values": {k: v.value for k, v in offsets.items()},
         }
     with np.errstate(all="ignore"):
-        eos = placed(problem, objective.eos(x), objective.near)
+        eos = objective.eos(x)
+        objective = objective.replace(near=properties.follow(eos, problem.data, objective.near))
+        eos = placed(problem, eos, objective.near)
     eos = eos.replace(
         covariance=covariance,
         citation=problem.data.citation,

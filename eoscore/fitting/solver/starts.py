@@ -257,6 +257,7 @@ class _Search:
             low=self.low,
             high=self.high,
             linear=self.solvable,
+            geometric=self.objective.geometric,
             products=self.products,
             tolerance=tolerance,
             max_evaluations=100,
@@ -273,7 +274,7 @@ class _Search:
             if found and self.solved(point, everything)[0] > _RIVALRY * found[0].cost:
                 continue
             if not self.is_direct:
-                point = self.polish(self.settle_products(point), 1.0 if len(self.problem.data) else 0.3)
+                point = self.polish(self.settle_products(point), 1.0)
             found = sorted([*found, point], key=lambda point: point.cost)
         found = [point for point in found if point.cost <= _RIVALRY * found[0].cost]
         # A valley that runs off to where terms become alike is no minimum.

@@ -14,6 +14,8 @@ from eoscore_saft._terms import PER_CUBIC_ANGSTROM, diameter, pure
 _SEGMENTS = np.geomspace(0.6, 24.0, 12)
 # (kappa_ab, epsilon_k_ab over Tc), which span those of amines, acids, water and alcohols.
 _BONDS = list(itertools.product((0.03, 0.003), (2.0, 3.0, 4.0, 5.0)))
+# The rules of thumb reach this far.
+_MOST_ACENTRIC = 1.0
 _STEP, _ITERATIONS = 1e-4, 9
 
 
@@ -41,8 +43,20 @@ def _match(T: Any, Z: Any, shape: dict[str, Any], scheme: str | None) -> tuple[A
     return settled * epsilon_k, settled * eta / volume[1]
 
 
+def _corresponding(rough: Any) -> dict[str, float]:
+    """Rules of thumb for chains that do not associate, good to about a tenth."""
+    omega, T, rho = rough.acentric_factor, float(rough.T[1]), float(rough.rho_liquid[1])
+    m = max(1 + 7.5 * omega, 0.6)
+    epsilon_k = rough.T_critical / (1.27 * m**0.47)
+    eta = 0.14 + 0.46 * (1 - T / rough.T_critical) ** 0.7
+    volume = math.pi / 6 * m * float(diameter(T, 1.0, epsilon_k)) ** 3
+    return {"m": m, "sigma": (eta / (volume * rho * PER_CUBIC_ANGSTROM)) ** (1 / 3), "epsilon_k": epsilon_k}
+
+
 def candidates(rough: Any, R: float, scheme: str | None) -> list[dict[str, float]]:
     """Whole sets of starting values for a `FitProblem.rough_fluid`, the most promising first."""
+    if scheme is None and rough.acentric_factor < _MOST_ACENTRIC:
+        return [_corresponding(rough)]
     T, P, rho = (values[[0, -1], None, None] for values in (rough.T, rough.P_sat, rough.rho_liquid))
     bonds = [{"kappa_ab": kappa, "epsilon_k_ab": depth * rough.T_critical} for kappa, depth in _BONDS]
     shape: dict[str, Any] = {"m": _SEGMENTS[None]}
