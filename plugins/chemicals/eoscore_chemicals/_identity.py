@@ -32,7 +32,7 @@ def compound_of(name: str) -> Compound | None:
     number = SYMBOLS.get(name) or NAMES.get(re.sub(r"\W", "", name.lower()), name)
     if _CAS.fullmatch(number):
         found = _search("search_CAS", number) if _has_check_digit(number) else None
-    elif name.startswith("InChI=1"):
+    elif re.match(r"InChI=1S?/.", name):
         found = _search("search_InChI", name.partition("/")[2])
     elif _INCHI_KEY.fullmatch(name):
         found = _search("search_InChI_key", name)

@@ -59,7 +59,7 @@ LABELS = [
 ]
 
 
-@pytest.mark.parametrize("name", [*LABELS, "alcohol", "hydrochloric acid"])
+@pytest.mark.parametrize("name", [*LABELS, "InChI=1S/", "alcohol", "hydrochloric acid"])
 def test_labels_and_abbreviations_are_no_compound(name):
     with pytest.raises(RequestError, match="There is no fluid"):
         fluid(name, partial=True)
