@@ -205,6 +205,16 @@ class EOS:
             )
         return attrs.evolve(self, parameters=parameters, ideal_gas=gas, covariance=None)
 
+    def with_reference(self, name: str) -> EOS:
+        """A copy whose enthalpy and entropy have the zeros of a convention.
+
+        For the saturated liquid, "IIR" sets 200 kJ/kg and 1 kJ/(kg K) at 0 degC; "ASHRAE" sets both to 0 at
+        -40 degC, and "NBP" at 1 atm. It adds constants, so no uncertainty changes.
+        """
+        from eoscore.thermo.states.references import with_reference
+
+        return with_reference(self, name)
+
     @overload
     def pressure(self, T: Scalar, rho: Scalar) -> float: ...
     @overload

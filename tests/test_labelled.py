@@ -73,6 +73,16 @@ def test_every_method_aligns_and_converts(eos, name):
         np.testing.assert_allclose(call(eos, first, second), expected, rtol=1e-9)
 
 
+def test_units_of_mass_use_the_equations_molar_mass(eos):
+    M, h = eos.molar_mass, eos.state(T=400.0, P=1e6).h
+    assert eos.pressure(400.0, Q(400 * M, "kg/m**3")) == pytest.approx(eos.pressure(400.0, 400.0))
+    assert eos.state(P=1e6, h=with_unit(h / M / 1e3, "kJ kg-1")).T == pytest.approx(400)
+    assert eos.state(P=1e6, h_mass=Q(h / M / 1e3, "kJ/kg")).T == pytest.approx(400)
+    assert eos.state(T=280.0, quality=Q(25, "percent")).quality == pytest.approx(0.25)
+    with pytest.raises(RequestError, match=r"rho is in .*needs the molar mass"):
+        eos.replace(molar_mass=None).pressure(400.0, Q(20, "kg/m**3"))
+
+
 def test_scalar_quantities_give_floats(eos):
     eos.density(np.linspace(350, 400, 100_000), 1e6)  # so that the quick routes are ready
     rho = eos.density(Q(76.85, "degC"), Q(10, "bar"))

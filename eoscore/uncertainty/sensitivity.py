@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from eoscore._support.batches import flatten
 from eoscore._support.tally import Tally
-from eoscore._support.types import Array
+from eoscore._support.types import Array, Mask
 from eoscore._support.wording import as_option
 from eoscore.errors import RequestError, UnavailableError
 from eoscore.kernel.formula.outputs import Output
@@ -205,6 +205,22 @@ def _holding(x: Formulas, name: str, inputs: Sequence[str]) -> Array:
     return np.vstack([by_parameter, by_first, by_second])
 
 
+def _along_envelope(points: Points, chosen: Mask, name: str, inputs: Sequence[str]) -> Array:
+    """Slopes in the inputs by differences, since a blend's curves are no part of its formula."""
+    given = {key: points.get(key, Tally())[chosen] for key in inputs}
+    slopes = []
+    for key, values in given.items():
+        step = 1e-7 * (abs(values) + (key not in ("v", "v_mass")))
+        ends = [values - step, values + step]
+        if key == "quality":
+            ends = [np.clip(end, 0, 1) for end in ends]
+        low, high = (
+            locate(points.eos, given | {key: end}, "stable", Tally()).get(name, Tally()) for end in ends
+        )
+        slopes.append((high - low) / (ends[1] - ends[0]))
+    return np.array(slopes)
+
+
 def of_points(
     points: Points, name: str, parameters: Sequence[str], inputs: Sequence[str], tally: Tally
 ) -> Sensitivity:
@@ -220,6 +236,9 @@ def of_points(
         if points.mixture is not None and "one_phase" not in PROPERTIES[name].needs:
             x = _perturbed_mixture(points.mixture, parameters, "quality" if "quality" in inputs else "rho")
             rows[:, points.mixed] = _holding(x, name, inputs)
+        if envelope_of(points.eos._equation) is not None:
+            boiling = points.mixed | (points.single & ("quality" in inputs))
+            rows[-2:, boiling] = _along_envelope(points, boiling, name, inputs)
     return _packed(value, rows, *inputs)
 
 
