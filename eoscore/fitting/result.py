@@ -293,7 +293,9 @@ def _measured(fit: Fit) -> tuple[Array, Array]:
     """Rows of T, P and rho: of all the measured states, and of those whose pressure was measured too."""
     data = fit.data
     others = [
-        (other, np.array(properties.states(fit.eos, other))) for other in data.measurements if len(other)
+        (other, np.array(properties.states(fit.eos, other, properties.locate(fit.eos, other))))
+        for other in data.measurements
+        if len(other)
     ]
     own = np.array([data.T, data.P, data.rho])
     return (

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
 
 import numpy as np
 
-from eoscore._support.types import Array
+from eoscore._support.types import Array, Values
 from eoscore._support.wording import as_advice
 from eoscore.errors import Caution, ExtrapolationWarning, warn
+from eoscore.thermo.states.properties import MOLAR
 from eoscore.uncertainty.verdicts import CRITERIA, FLAGS, IS_OPEN, OPEN, Determination
 
 #: The criteria that each property of a state answers to, where those are not its own.
@@ -18,7 +21,6 @@ _JUDGED_BY = {
     **dict.fromkeys(("T", "quality", "phase"), ()),
     **dict.fromkeys(("u", "h", "s", "u_res", "h_res", "s_res"), ("h_res",)),
     **dict.fromkeys(("a", "g", "a_res", "g_res"), ("fugacity_coefficient",)),
-    "v": ("rho",),
     "Z": ("rho",),
     "dP_drho": ("compressibility",),
     "dP_dT": ("expansivity", "compressibility"),
@@ -119,24 +121,33 @@ class Reader:
     """A state calls it with the name of each property that is read. It warns once of each criterion."""
 
     def __init__(
-        self, parts: Sequence[tuple[Array, np.ndarray]], together: int, inputs: Collection[str], total: int
+        self, parts: Sequence[tuple[Values, Any]], flags: int, inputs: Sequence[str], total: int
     ) -> None:
-        self.parts, self.left, self.total = parts, together, total
-        self.inputs = {name.removesuffix("_mass") for name in inputs}
+        """``parts`` pairs T with its flags."""
+        self.parts, self.left, self.total = parts, flags, total
+        self.given = tuple(inputs)
 
     def __call__(self, read: str) -> None:
-        molar = read.removesuffix("_mass")
-        if molar in self.inputs:
-            return
-        names = _JUDGED_BY.get(molar, (molar,))
-        if names == ("rho",) and self.inputs & {"rho", "v"}:
-            names = ("P",) if molar == "Z" else ()
-        if self.inputs & {"u", "h", "s"}:
-            names = (*names, "h_res")  # the state itself was found from it
-        for name in names:
-            if self.left & FLAGS.get(name, 0):
+        for name in _criteria(read, self.given):
+            if self.left & FLAGS[name]:
                 self.left &= ~FLAGS[name]
                 count = Count()
                 for T, flags in self.parts:
-                    count.add(T, verdicts_of(flags, name))
-                warn_of(name, count, self.total, "" if name == molar else read)
+                    count.add(np.atleast_1d(T), verdicts_of(np.atleast_1d(flags), name))
+                warn_of(name, count, self.total, "" if name == MOLAR.get(read, read) else read)
+
+
+@cache
+def _criteria(read: str, given: tuple[str, ...]) -> tuple[str, ...]:
+    """Those that a property answers to, in a state with these inputs."""
+    molar, inputs = MOLAR.get(read, read), {MOLAR.get(name, name) for name in given}
+    if molar in inputs:
+        return ()
+    names = _JUDGED_BY.get(molar, (molar,))
+    if molar == "Z" and "rho" in inputs:
+        names = ("P",)
+    if molar == "P" and "quality" in inputs:
+        names = ()  # the vapour pressure has been judged
+    if inputs & {"u", "h", "s"}:
+        names = (*names, "h_res")  # the state itself was found from it
+    return tuple(name for name in names if name in FLAGS)

@@ -14,7 +14,7 @@ import numpy as np
 
 from eoscore._support.types import Array
 from eoscore.thermo.states.properties import Formulas
-from eoscore.thermo.states.solved import IDEAL, Points, TwoPhase
+from eoscore.thermo.states.solved import IDEAL, TwoPhase
 from eoscore.uncertainty.surface import A00, A01, A02, A10, A11, A20, Surface, stiffness
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _STEP = 2.0**-200
 _DIFFERENCE = 1e-6
 # The two densities, as shares of the critical one, at which dP/drho is made to vanish.
-_BESIDE_CRITICAL = (0.998, 1.002)
+_BESIDE_CRITICAL = (0.999, 1.001)
 _THINNEST = 1e-30  # mol/m3; it stands for zero, where the formulas are 0/0
 
 _PRIMITIVES: dict[str, Callable[[Any, Any], Any]] = {
@@ -59,15 +59,6 @@ class Estimate(NamedTuple):
         )
 
 
-def whereabouts(points: Points) -> Array:
-    """Rows of T, P, rho and quality; the last is NaN for a state of one phase."""
-    rows = np.full((4, points.size), np.nan)
-    rows[:3, points.single] = [points.fluid[name] for name in ("T", "P", "rho")]
-    if points.mixture is not None:
-        rows[:, points.mixed] = [points.mixture[name] for name in ("T", "P", "rho", "quality")]
-    return rows
-
-
 class _Phase(Formulas):
     def __init__(self, eos: EOS, A: Any, **known: Any) -> None:
         super().__init__(eos, **known)
@@ -93,6 +84,9 @@ def _two_phases(phases: Sequence[_Phase], others: Sequence[Any]) -> tuple[Any, l
     whole = TwoPhase(
         liquid, vapor, rho=rho, quality=quality, rho_liquid=liquid["rho"], rho_vapor=vapor["rho"]
     )
+    for name in ("P_T", "P_rho"):
+        # Only a quality of 0 or 1 has the properties of one phase, and they are then that phase's.
+        whole.known[name] = np.where(quality.real < 0.5, liquid[name], vapor[name])
     whole.known["P"] = vapor["P"]  # the liquid's drowns in rounding
     return whole, [imbalance, gibbs[0] - gibbs[1]]
 
@@ -119,12 +113,12 @@ class Estimator:
         self.surface, self.assessor, self.eos = surface, surface.assessor, eos
 
     def of_states(self, where: Array, inputs: Mapping[str, Array], names: Sequence[str]) -> list[Estimate]:
-        """At the inputs for which an equation found the states ``where`` (see `whereabouts`).
+        """At the inputs for which an equation found the states ``where`` (see `Points.rows`).
 
         They keep their phases wherever the surface has those.
         """
         T, P, rho, quality = where
-        if np.isnan(quality).all():
+        if np.isnan(quality := inputs.get("quality", quality)).all():
             return self.of_one_phase(T, P, rho, inputs, names)
         boiling = self.surface.boiling(P) if "P" in inputs else T
         both = self._of_two_phases(boiling, quality, inputs, names)
@@ -135,7 +129,7 @@ class Estimator:
         self, T: Array, P: Array, rho: Array, inputs: Mapping[str, Array], names: Sequence[str]
     ) -> list[Estimate]:
         """T, P and rho say roughly where the states are."""
-        if "quality" in inputs:
+        if "quality" in inputs:  # there are no two phases, so no such state
             T = np.full(len(T), np.nan)
         start = np.maximum(rho, _THINNEST)
         if "P" in inputs:

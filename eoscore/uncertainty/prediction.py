@@ -130,10 +130,7 @@ def _folded_quantile(bias: Array, spread: Array, level: float) -> Array:
     return bias + high * spread
 
 
-def predict(watch: Watch | None, name: str, arguments: dict[str, Any]) -> Prediction[Any]:
-    from eoscore.uncertainty.estimates import Estimator
-    from eoscore.uncertainty.propagation import shares
-
+def require_watch(watch: Watch | None) -> Watch:
     if watch is None:
         raise UnavailableError(
             "The total uncertainty rests on the data of a fit, and this equation carries no assessment "
@@ -143,6 +140,14 @@ def predict(watch: Watch | None, name: str, arguments: dict[str, Any]) -> Predic
             "earlier release. Fit it again"
             + as_advice(", or use `uncertainty` for the share of the parameters and the inputs.", ".")
         )
+    return watch
+
+
+def predict(watch: Watch | None, name: str, arguments: dict[str, Any]) -> Prediction[Any]:
+    from eoscore.uncertainty.estimates import Estimator
+    from eoscore.uncertainty.propagation import shares
+
+    watch = require_watch(watch)
     found = shares(watch.eos, name, arguments, needs_covariance=False)
     estimator = Estimator(watch.assessment.surface, watch.eos)
     mean, spread = np.empty((2, len(found.value)))
@@ -151,7 +156,7 @@ def predict(watch: Watch | None, name: str, arguments: dict[str, Any]) -> Predic
         for first in range(0, len(mean), _STATES_AT_ONCE):
             part = slice(first, first + _STATES_AT_ONCE)
             inputs = {key: values[part] for key, values in found.inputs.items()}
-            estimate = _estimate(estimator, name, inputs, None if where is None else where[:, part])
+            estimate = estimate_of(estimator, name, inputs, None if where is None else where[:, part])
             mean[part], spread[part] = estimate.mean, estimate.spread
         bias = found.value - mean
         if name == "quality" and where is not None:
@@ -171,12 +176,10 @@ def predict(watch: Watch | None, name: str, arguments: dict[str, Any]) -> Predic
 
 def _places(watch: Watch, estimator: Estimator, found: Shares, phase: str) -> Array | None:
     """Where to look for the states. One that is more likely in the other phase is judged against that."""
-    from eoscore.uncertainty.estimates import whereabouts
-
     if found.points is None:
         return None
-    where = whereabouts(found.points)
-    if phase != "stable":
+    where = found.points.rows()
+    if phase != "stable" or "quality" in found.inputs:
         return where
     unsettled = watch.check_phases(found.points)
     if unsettled.any() and set(found.inputs) == {"T", "P"}:
@@ -189,11 +192,13 @@ def _places(watch: Watch, estimator: Estimator, found: Shares, phase: str) -> Ar
     return where
 
 
-def _estimate(estimator: Estimator, name: str, inputs: dict[str, Array], where: Array | None) -> Estimate:
+def estimate_of(estimator: Estimator, name: str, inputs: dict[str, Array], where: Array | None) -> Estimate:
+    """``where`` holds the equation's own states, for a property of a state."""
+    from eoscore.thermo.states.flash import molar
     from eoscore.uncertainty.propagation import CRITICAL, SATURATION
 
     if where is not None:
-        return estimator.of_states(where, inputs, [name])[0]
+        return estimator.of_states(where, molar(estimator.eos, inputs), [name])[0]
     if name in SATURATION:
         return estimator.of_saturation(inputs, [SATURATION[name]])[0]
     if name in CRITICAL:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -53,6 +54,7 @@ ALONE = {
     "P_critical": Criterion("critical pressure", 0.1, _NEAR_CRITICAL),
     "rho_critical": Criterion("critical density", 0.2, _NEAR_CRITICAL),
 }
+SATURATED = ("P_sat", "rho_liquid", "rho_vapor")
 CRITERIA = AT_A_STATE | AT_A_TEMPERATURE | ALONE
 
 #: The flag of each criterion at a state. The flag times `IS_OPEN` marks the verdict OPEN.
@@ -97,6 +99,15 @@ class Survey:
     def along(self, name: str, T: Array) -> np.ndarray:
         """The verdicts on one of `AT_A_TEMPERATURE`."""
         return np.where(np.isnan(T), SOUND, self.verdicts[name][np.searchsorted(self.T[1:-1], T, "right")])
+
+    @cached_property
+    def _saturation(self) -> tuple[list[float], list[bool]]:
+        return self.T[1:-1].tolist(), (~np.any([self.verdicts[name] for name in SATURATED], axis=0)).tolist()
+
+    def is_saturation_sound(self, T: float) -> bool:
+        """For one state, without NumPy's overhead."""
+        nodes, is_sound = self._saturation
+        return is_sound[bisect_right(nodes, T)]
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import threading
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eoscore._support.batches import flatten, is_lazy, map_chunks, map_lazily
+from eoscore._support.labelled import is_labelled
 from eoscore._support.quiet import quietly
 from eoscore._support.text import reason_of
 from eoscore._support.types import Array, Mask, Phase, Values
 from eoscore.errors import UnavailableError
+from eoscore.kernel.interfaces.metadata import Range
 from eoscore.uncertainty import doubts
 from eoscore.uncertainty._cells import PHASE, Cells
 from eoscore.uncertainty.assessment import Assessment, check_record
-from eoscore.uncertainty.verdicts import ALONE, FLAGS, SOUND, Survey
+from eoscore.uncertainty.verdicts import ALONE, FLAGS, SATURATED, SOUND, Survey
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
     from eoscore.thermo.states.state import State
 
 _NUMBER = (float, int)
+_UNLIMITED = Range()
 _OF_DENSITY = FLAGS["rho"] | PHASE
 # Changes to an equation that leave its assessment true: with the same survey, or with another.
 _LABELS = {"citation", "provenance", "notes", "covariance", "fluid"}
@@ -50,7 +54,7 @@ class Watch:
         self.eos, self.assessment = eos, assessment
         self._survey, self._fallback, self._is_surveyed = survey, fallback, survey is not None
         self._cells: Cells | None = None
-        self._failure = ""
+        self._failure, self._is_unlimited = "", eos.range == _UNLIMITED
         self._lock = threading.RLock()
 
     @property
@@ -78,8 +82,13 @@ class Watch:
             raise UnavailableError(self._failure)
         return survey
 
+    @property
+    def _to_warn_by(self) -> Survey | None:
+        """Whoever lifts every limit of the range has asked for no warning of what the data leave open."""
+        return None if self._is_unlimited else self.survey
+
     def _find_cells(self) -> Cells | None:
-        if (survey := self.survey) is not None:
+        if (survey := self._to_warn_by) is not None:
             self._cells = survey.cells
         return self._cells
 
@@ -128,6 +137,8 @@ class Watch:
             return rho
         if are_numbers and not cells.at(T, P, rho) & _OF_DENSITY:  # type: ignore[arg-type]
             return rho
+        if is_labelled(T) or is_labelled(P):
+            T, P = (flat.reshape(np.shape(rho)) for flat in flatten(T=T, P=P)[0])
         phases, densities = doubts.Count(), doubts.Count()
 
         def look(T: Array, P: Array, rho: Array, _: Array) -> None:
@@ -142,31 +153,39 @@ class Watch:
         doubts.warn_of("rho", densities, np.size(rho))
         return rho
 
-    def state(self, state: State[Any], inputs: Collection[str], phase: str) -> None:
+    def state(self, state: State[Any], inputs: Sequence[str], phase: str) -> None:
         """Warn of the phases now, and have the state warn of each property as that is read."""
         if (cells := self._cells or self._find_cells()) is None:
             return
-        if not state.shape and (("T" in inputs and "P" in inputs) or state.phase != "two-phase"):
-            if not (together := cells.at(state.T, state.P, state.rho)):
-                return
-            sides = [(np.array([state.T]), np.array([together]))]
-        else:
-            points, sides, together = state._points, [], 0
-            phases = [points.fluid]
-            if points.mixture is not None:
-                self.saturation(points.mixture["T"], points.size)
-                phases += [points.mixture.liquid, points.mixture.vapor]
-            for x in phases:
-                flags, some = cells.over(*(np.ascontiguousarray(x[name]) for name in ("T", "P", "rho")))
-                sides.append((x["T"], flags))
-                together |= some
-            if points.mixture is not None:
-                sides[1:] = [(sides[1][0], sides[1][1] | sides[2][1])]
-        total = int(np.prod(state.shape)) if state.shape else 1
-        if together & PHASE and phase == "stable":
-            doubts.warn_of_phase(doubts.Count(sides[0][0], (sides[0][1] & PHASE) != 0), total)
-        if together & ~PHASE:
-            object.__setattr__(state, "_on_read", doubts.Reader(sides, together, inputs, total))
+        is_saturated = "quality" in inputs
+        parts: list[tuple[Values, Any]]
+        if state.shape or is_saturated or state.phase == "two-phase":
+            parts, together = self._flags_of(state._points, cells, is_saturated)
+        elif together := cells.at(state["T"], state["P"], state["rho"]):
+            parts = [(state["T"], together)]
+        if not together:
+            return
+        total = math.prod(state.shape)
+        if together & PHASE and phase == "stable" and not is_saturated:
+            T, flags = map(np.atleast_1d, parts[0])
+            doubts.warn_of_phase(doubts.Count(T, flags & PHASE), total)
+        state._on_read = doubts.Reader(parts, together, inputs, total)
+
+    def _flags_of(self, points: Points, cells: Cells, is_saturated: bool) -> tuple[list[Any], int]:
+        """T and the flags of the states of one phase, then of any of two; and all the flags together."""
+
+        def look(x: Any) -> tuple[Any, int]:
+            return cells.over(*(np.ascontiguousarray(x[name]) for name in ("T", "P", "rho")))
+
+        flags, together = look(points.fluid)
+        parts = [(points.fluid["T"], flags)]
+        if (mixture := points.mixture) is not None:
+            (liquid, some), (vapor, others) = look(mixture.liquid), look(mixture.vapor)
+            parts.append((mixture["T"], liquid | vapor))
+            together |= (some | others) & ~PHASE
+        if on_curve := parts[0 if is_saturated else 1 :]:
+            self.saturation(np.concatenate([T for T, _ in on_curve]), points.size)
+        return parts, together
 
     def check_phases(self, points: Points) -> Mask:
         """Warn of the states whose phase is not settled, and tell which they are."""
@@ -179,28 +198,30 @@ class Watch:
 
     def saturation(self, T: Values, total: int | None = None) -> None:
         """One warning, of the first of its properties that is in doubt."""
-        if (survey := self.survey) is None:
+        if (survey := self._to_warn_by) is None:
+            return
+        if isinstance(T, float) and survey.is_saturation_sound(T):
             return
         T = np.ravel(T)
-        for name in ("P_sat", "rho_liquid", "rho_vapor"):
+        for name in SATURATED:
             if (verdicts := survey.along(name, T)).any():
                 doubts.warn_of(name, doubts.Count(T, verdicts), total or len(T))
                 return
 
     def virial(self, T: ArrayLike, order: int, values: Values) -> None:
-        if (survey := self.survey) is not None:
+        if (survey := self._to_warn_by) is not None:
             name, ((temperatures,), _) = f"B{min(order, 4)}", flatten(T=T)
             temperatures = np.where(np.isnan(np.ravel(values)), np.nan, temperatures)
             verdicts = survey.along(name, temperatures)
             doubts.warn_of(name, doubts.Count(temperatures, verdicts), len(temperatures))
 
     def critical_point(self) -> None:
-        if (survey := self.survey) is not None:
+        if (survey := self._to_warn_by) is not None:
             for name in [name for name in ALONE if survey.verdicts[name] != SOUND][:1]:
                 doubts.warn_of(name, doubts.Count(np.zeros(1), np.ravel(survey.verdicts[name])), 0)
 
     def export(self) -> None:
-        if (survey := self.survey) is not None:
+        if (survey := self._to_warn_by) is not None:
             doubts.warn_of_export(survey.determined)
 
 

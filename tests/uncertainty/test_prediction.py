@@ -53,6 +53,10 @@ def test_every_pair_of_inputs(fit, believed, pair):
     ("name", "inputs"),
     [
         ("quality", {"T": 260.0, "rho": 6000.0}),
+        ("cp_mass", {"T": 260.0, "quality": [0.0, 1.0]}),
+        ("expansivity", {"P": 3e6, "quality": [0.0, 1.0]}),
+        ("h_mass", {"T": 260.0, "quality": [0.0, 0.3, 1.0]}),
+        ("T", {"v_mass": 0.01, "u_mass": 1e4}),
         ("rho", {"T": 260.0, "P": 3e6, "phase": "liquid"}),
         ("cp", {"T": 260.0, "P": 4e6, "phase": "vapor"}),
         ("P_sat", {"T": [120.0, 220.0, 303.0]}),

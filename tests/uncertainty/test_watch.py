@@ -15,6 +15,8 @@ READINGS = {
     "state": lambda eos: eos.state(T=330.0, P=8e6).rho_mass,
     "states": lambda eos: eos.state(T=[330.0, 340.0], rho=5000.0).P,
     "two phases": lambda eos: eos.state(T=260.0, rho=6000.0),
+    "quality": lambda eos: eos.state(T=260.0, quality=0),
+    "enthalpy": lambda eos: eos.state(P=8e6, h_mass=-3e4).T,
     "saturation": lambda eos: eos.saturation(T=[240.0, 260.0]),
     "boiling": lambda eos: eos.saturation(P=3e6),
     "critical point": lambda eos: eos.critical_point(),
@@ -139,3 +141,17 @@ def test_the_table_agrees_with_predict(vague):
     assert table["w"]["median"] == pytest.approx(np.median(found.u / found.value), rel=0.02)
     assert (table["P_sat"]["verdict"], table["P_sat"]["measure"]) == ("open", "vapour pressures")
     assert "open: measure vapour pressures" in str(vague)
+
+
+def test_lifting_the_range_lifts_these_warnings_too(vague):
+    eos = vague.eos.replace(range=eoscore.Range())
+    assert not any(heard(read, eos) for read in READINGS.values())
+    assert eos.predict("B2", T=300.0).u == vague.predict("B2", T=300.0).u
+
+
+def test_labelled_arrays(vague):
+    xarray = pytest.importorskip("xarray")
+    T, P = xarray.DataArray([330.0, 340.0], dims="T"), xarray.DataArray([1e4, 8e6, 9e6], dims="P")
+    with pytest.warns(eoscore.ExtrapolationWarning, match="at 4 of 6 states"):
+        rho = vague.eos.density(T, P)
+    assert (vague.predict("rho", T=T, P=P).value == rho).all()
