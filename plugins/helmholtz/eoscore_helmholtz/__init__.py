@@ -25,7 +25,10 @@ def eoscore_loaders() -> dict[str, str]:
 
 @hookimpl
 def eoscore_fitters() -> dict[str, str]:
-    return {"term-selection": "eoscore_helmholtz.selection:TermSelection"}
+    return {
+        "term-selection": "eoscore_helmholtz.selection:TermSelection",
+        "posterior": "eoscore_helmholtz.posterior:PosteriorMean",
+    }
 
 
 @hookimpl

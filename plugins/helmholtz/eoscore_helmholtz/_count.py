@@ -12,7 +12,8 @@ from eoscore_helmholtz._search import Search
 
 #: An irrational stride cannot fall in step with isotherms or isochores.
 GOLDEN = (math.sqrt(5) - 1) / 2
-_MOST_TERMS, _FEW_TERMS, _POINTS_PER_TERM, _FOLDS = 30, 6, 3, 5
+MOST_TERMS, _FEW_TERMS, _POINTS_PER_TERM, _FOLDS = 30, 6, 3, 5
+FEWEST_POINTS = _FOLDS
 # A further term must lower the held-out error by this fraction. The search ends after some that do not.
 _TERM_COST, _PATIENCE, _LEAST_SEARCHED = 0.04, 3, 10
 _CHANCE = 8  # about the chi-square that the best of a bank of useless terms removes
@@ -22,7 +23,7 @@ Outcome = tuple[Sequence[float | None], list[int]]
 
 def most_terms(system: System) -> int:
     affordable = max(system.measured // _POINTS_PER_TERM, min((system.measured + 1) // 2, _FEW_TERMS))
-    return min(_MOST_TERMS, affordable + system.conditions)
+    return min(MOST_TERMS, affordable + system.conditions)
 
 
 def of_given_size(search: Search, system: System, size: int) -> Outcome:
@@ -39,7 +40,7 @@ def of_given_size(search: Search, system: System, size: int) -> Outcome:
 
 def cross_validated(search: Search, system: System, behavior: Behavior) -> Outcome:
     matrix, target, count = system.matrix, system.target, system.measured
-    if count < _FOLDS:
+    if count < FEWEST_POINTS:
         raise RankDeficiencyError(
             f"{count} points are too few to cross-validate. Add data, or give {as_option('terms')}."
         )

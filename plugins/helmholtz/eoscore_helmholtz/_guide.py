@@ -37,7 +37,7 @@ _TABLE = (
 )
 FORM = checked([row[0] for row in _TABLE])
 _COEFFICIENTS = np.array([row[1:] for row in _TABLE])
-_ACENTRIC_LIMITS = (-0.1, 0.8)  # where the table keeps one loop
+ACENTRIC_LIMITS = (-0.1, 0.8)  # where the table keeps one loop
 _TYPICAL_ACENTRIC, _TYPICAL_Z, _TYPICAL_P = 0.2, 0.28, 4e6
 _MOST_POINTS = 40
 SATURATED = ("P_sat", "rho_liquid", "rho_vapor")
@@ -115,7 +115,7 @@ def _residual_Z(tau: Array, delta: Array, acentric: Array) -> Array:
     return constant.reshape(tau.shape) + acentric * slope.reshape(tau.shape)
 
 
-def _known_constants(problem: FitProblem) -> tuple[float | None, float | None]:
+def known_constants(problem: FitProblem) -> tuple[float | None, float | None]:
     if critical := problem.options.critical:
         return critical[0], critical[2]
     try:
@@ -127,13 +127,13 @@ def _known_constants(problem: FitProblem) -> tuple[float | None, float | None]:
 
 def reducing_point(problem: FitProblem, T: float | None, rho: float | None) -> tuple[float, float]:
     """Fill in what the user left open: from critical=, else the listed fluid, else the data."""
-    known_T, known_rho = _known_constants(problem)
+    known_T, known_rho = known_constants(problem)
     T, rho = T or known_T, rho or known_rho
     if T and rho:
         return T, rho
     data = problem.data
     if not len(data) and all(
-        other.kind in ("w", "cv", "cp") or not len(other) for other in data.measurements
+        other.kind not in (*SATURATED, "B2") or not len(other) for other in data.measurements
     ):
         raise eoscore.RequestError(
             f"These data do not show the critical point. Give {as_option('fluid')}, or "
@@ -155,7 +155,7 @@ def fit_guide(problem: FitProblem, T: float | None, rho: float | None) -> Guide:
     )
     grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
     free = np.array([not T, not rho, True])
-    low, high = np.array([(0.0, 8.0), (4.0, 11.0), _ACENTRIC_LIMITS])[free].T
+    low, high = np.array([(0.0, 8.0), (4.0, 11.0), ACENTRIC_LIMITS])[free].T
 
     def filled(x: Array) -> Array:
         rows = np.tile(grid[0], (len(x), 1))

@@ -77,6 +77,8 @@ class Helmholtz(Model):
                 "The coefficients of a Helmholtz equation have no units. Leave out "
                 f"{as_advice('units=', '--parameter-units')}."
             )
+        if not self.form and problem.fitter.name in ("term-selection", "posterior"):
+            return self  # these place it themselves
         T, rho = reducing_point(problem, self.T_reducing, self.rho_reducing)
         return attrs.evolve(self, T_reducing=T, rho_reducing=rho)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from numbers import Integral
 from typing import Any, ClassVar, NamedTuple
@@ -11,8 +12,10 @@ import numpy as np
 
 from eoscore import EOS, Dataset, Fit, FitError, FitProblem, Fitter, RequestError, as_option
 from eoscore_helmholtz import _guide, _terms
+from eoscore_helmholtz._bayes import Posterior, infer
+from eoscore_helmholtz._following import Follower
 from eoscore_helmholtz._behavior import Behavior, behavior
-from eoscore_helmholtz._count import GOLDEN, cross_validated, most_terms, of_given_size
+from eoscore_helmholtz._count import FEWEST_POINTS, GOLDEN, cross_validated, most_terms, of_given_size
 from eoscore_helmholtz._linear import System, Tangent, linearized
 from eoscore_helmholtz._search import Search, Subset
 from eoscore_helmholtz._terms import Array, Term
@@ -81,6 +84,13 @@ class Selection:
         return "\n".join(lines)
 
 
+@attrs.frozen(repr=False)
+class _Following(Selection):
+    """A selection that followed the posterior, which `EOS.predict` then need not find again."""
+
+    posterior: Posterior = attrs.field(eq=False)
+
+
 def _count(_: Any, field: Any, value: Any) -> None:
     if value is not None and (isinstance(value, bool) or not isinstance(value, Integral) or value < 1):
         raise RequestError(
@@ -143,8 +153,34 @@ class TermSelection(Fitter):
                     f"{as_option('plausibility')} and {as_option('bank')}."
                 )
             return problem.solve()
+        count = len(problem.data) + sum(map(len, problem.data.measurements))
         with np.errstate(all="ignore"):
-            return _Selector(problem, self).fit()
+            if self.terms is None and self.plausibility and self.bank == BANK and count >= FEWEST_POINTS:
+                # Data that are unlike any real fluid may still have a form of their own.
+                with contextlib.suppress(FitError):
+                    return _following(problem, self.plausibility)
+            options = problem.model.options
+            T, rho = _guide.reducing_point(problem, options["T_reducing"], options["rho_reducing"])
+            model = attrs.evolve(problem.model, T_reducing=T, rho_reducing=rho)  # type: ignore[call-arg]
+            return _Selector(problem.replace(model=model), self).fit()
+
+
+def _sampled(problem: FitProblem) -> FitProblem:
+    return problem.replace(data=_thinned(problem.data), offsets=None, offset_in="rho", offset_by=None)
+
+
+def _following(problem: FitProblem, plausibility: float) -> Fit:
+    posterior = infer(problem)
+    follower = Follower(problem, _sampled(problem), posterior, BANK, plausibility)
+    failure = FitError("No terms fit these data.")
+    for subset in follower.ranked():
+        trials = map(follower.trial, follower.search)
+        candidates = tuple(Candidate(len(form), *scores, form) for form, *scores in trials)
+        try:
+            return follower.finished(subset, _Following(candidates, len(subset.columns), posterior))
+        except FitError as error:
+            failure = error
+    raise failure
 
 
 class _Selector:
@@ -152,9 +188,7 @@ class _Selector:
 
     def __init__(self, problem: FitProblem, settings: TermSelection) -> None:
         self.problem, self.settings, self.bank = problem, settings, settings.bank
-        self.sample = problem.replace(
-            data=_thinned(problem.data), offsets=None, offset_in="rho", offset_by=None
-        )
+        self.sample = _sampled(problem)
         self.count = len(self.sample.data) + sum(map(len, problem.data.measurements))
         options = problem.model.options
         guide = _guide.fit_guide(self.sample, options["T_reducing"], options["rho_reducing"])

@@ -11,6 +11,7 @@ import numpy as np
 from eoscore import FitError, FitProblem, as_option
 from eoscore_helmholtz import _guide
 from eoscore_helmholtz._bayes import ideal, prior, reducing
+from eoscore_helmholtz._bayes.basis import Basis
 from eoscore_helmholtz._bayes.estimate import (
     Estimate,
     Setting,
@@ -123,6 +124,29 @@ def setting_of(problem: FitProblem, everything: list[Series], known: Knowledge) 
         min(float(series.states.T.min()) for series in everything),
         "P_sat" in kinds,
     )
+
+
+def measured_rows(
+    problem: FitProblem, posterior: Posterior, basis: Basis, reducing: Surface
+) -> tuple[Rows, Array, Array]:
+    """The data in their own order, near the posterior's mean, as rows for the coefficients of another basis.
+
+    Also gives each point's stated uncertainty or its noise, and its residual without the errors that it shares.
+    """
+    everything = series_of(problem)
+    setting = setting_of(problem, everything, knowledge_of(problem))
+    estimate, blocks = Estimate(posterior.surface, posterior.ideal_unknowns), []
+    for series in everything:
+        weighed = Weighed(setting, estimate, series)
+        errors, doubt = weighed.judged(Errors())
+        rows = []
+        for chunk, (linear, _) in zip(_chunks(series), weighed.tangents, strict=True):
+            T = series.states.T[chunk]
+            rows.append(np.column_stack([linear.rows(basis, reducing, T), linear.residual + linear.of(posterior.surface, T)]))
+        noise = weighed.sigma * (1.0 if series.is_stated else errors.noise)
+        blocks.append(np.column_stack([np.vstack(rows), noise, weighed.sigma * weighed.scores(errors, doubt)]))
+    stack = np.vstack(blocks)[np.argsort(np.concatenate([series.places for series in everything]))]
+    return Rows(stack[:, :-3], stack[:, -3]), stack[:, -2], stack[:, -1]
 
 
 def _start(

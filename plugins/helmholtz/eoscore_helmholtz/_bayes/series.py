@@ -59,6 +59,8 @@ class Series:
     ----------
     size
         What makes a relative error one of the residual: 1, or about the value of a virial coefficient.
+    places
+        Where each point is among a fit's residuals.
     is_stated, has_source
         Whether the points state their uncertainty, and whether they name where they come from.
     offset
@@ -70,6 +72,7 @@ class Series:
     u_T: Array
     u_P: Array
     size: Array
+    places: np.ndarray
     is_stated: bool
     has_source: bool
     offset: tuple[str, float] | None
@@ -78,7 +81,7 @@ class Series:
         return len(self.u)
 
     def at(self, index: np.ndarray | slice) -> Series:
-        columns = {name: getattr(self, name)[index] for name in ("u", "u_T", "u_P", "size")}
+        columns = {name: getattr(self, name)[index] for name in ("u", "u_T", "u_P", "size", "places")}
         return attrs.evolve(self, states=self.states.at(index), **columns)
 
     def thinned(self, most: int) -> Series:
@@ -144,7 +147,7 @@ def _labels(column: np.ndarray | None, count: int) -> np.ndarray:
     return np.full(count, "") if column is None else column
 
 
-def _whole(part: Dataset | Measurements) -> tuple[Series, np.ndarray]:
+def _whole(part: Dataset | Measurements, first: int) -> tuple[Series, np.ndarray]:
     """All the points of one kind, and which of them state an uncertainty."""
     count, phase = len(part), _labels(part.phase, len(part))
     liquid = np.where(phase == "", np.nan, phase == "liquid")
@@ -161,7 +164,7 @@ def _whole(part: Dataset | Measurements) -> tuple[Series, np.ndarray]:
     stated, nominal = (u > 0) | ((states.kind == "PVT") & (u_P > 0)), _habit(states.kind).nominal
     u = np.maximum(np.where(stated, u, nominal * size), _FINEST * size)
     u_P = np.where(stated | (states.kind != "PVT"), u_P, nominal)
-    return Series(states, u, u_T, u_P, size, True, True, None), stated
+    return Series(states, u, u_T, u_P, size, first + np.arange(count), True, True, None), stated
 
 
 def _offset_labels(problem: FitProblem) -> np.ndarray:
@@ -182,8 +185,8 @@ def _declared(problem: FitProblem, label: str) -> tuple[str, float] | None:
     return (problem.options.offset_in, u) if u and label else None
 
 
-def _split(problem: FitProblem, part: Dataset | Measurements) -> Iterator[Series]:
-    whole, stated = _whole(part)
+def _split(problem: FitProblem, part: Dataset | Measurements, first: int) -> Iterator[Series]:
+    whole, stated = _whole(part, first)
     states, weights = whole.states, problem.options.weights
     sources = _labels(part.source, len(part))
     labels = _offset_labels(problem) if isinstance(part, Dataset) else sources
@@ -205,7 +208,9 @@ def _split(problem: FitProblem, part: Dataset | Measurements) -> Iterator[Series
 
 def series_of(problem: FitProblem) -> list[Series]:
     parts: list[Dataset | Measurements] = [problem.data, *problem.data.measurements]
-    return [series for part in parts if len(part) for series in _split(problem, part)]
+    firsts = np.cumsum([0, *map(len, parts)]).tolist()
+    pairs = zip(parts, firsts, strict=False)
+    return [series for part, first in pairs if len(part) for series in _split(problem, part, first)]
 
 
 def sample_of(everything: list[Series], most: int) -> dict[int, Series]:
