@@ -22,6 +22,7 @@ _COLDEST = 0.28
 _REMOTE, _REMOTE_SLACK = np.array([0.55, 0.7, 0.8, 0.9, 0.96, 1.05, 1.2, 1.6]), 12.0
 # Shares of the vapour pressure, and of the way from it to the highest pressure.
 _VAPOR, _LIQUID = np.array([0.3, 0.7, 1.0]), np.array([0.0, 0.1, 0.4, 1.0])
+_BETWEEN = np.linspace(0.1, 0.8, 8)
 _FLUID = np.array([0.03, 0.1, 0.2, 0.35, 0.6, 1.0])
 
 
@@ -31,6 +32,8 @@ class Anchor(NamedTuple):
     T: Array
     linear: Linear
     floor: Array
+    #: However little the posterior knows, the equation must not stray so far as to be unphysical.
+    ceiling: Array | float
 
 
 def _states(surface: Surface, T: Array, highest: float) -> tuple[Array, Array]:
@@ -55,15 +58,27 @@ def _anchors(surface: Surface, isotherms: Array, highest: float, slack: float) -
     stiff, thermal = np.maximum(stiffness(A), 0.05), np.maximum(thermal_pressure(A), 0.3)
     loose = slack * (1 + 20 * np.exp(-abs(T / surface.T - 1) / 0.05 - (delta - 1) ** 2 / 0.5))
     functions = (
-        ({A01: 1 / stiff}, 1e-3),
-        ({A01: 2 / stiff, A02: 1 / stiff}, 8e-3),
-        ({A01: 1 / thermal, A11: -1 / thermal}, 6e-3),
-        ({A20: 1 / (4 + abs(A[A20]))}, 1e-2),
+        ({A01: 1 / stiff}, 1e-3, 0.03),
+        ({A01: 2 / stiff, A02: 1 / stiff}, 8e-3, 0.15),
+        ({A01: 1 / thermal, A11: -1 / thermal}, 6e-3, 0.15),
+        ({A20: 1 / (4 + abs(A[A20]))}, 1e-2, 0.15),
     )
-    for weights, floor in functions:
-        yield Anchor(T, Linear(0 * T, ((rho, weighing(len(T), {**weights})),)), floor * loose)
+    for weights, floor, ceiling in functions:
+        yield Anchor(T, Linear(0 * T, ((rho, weighing(len(T), {**weights})),)), floor * loose, ceiling)
     T = isotherms[isotherms < 0.99 * surface.T]
-    yield Anchor(T, linearized(surface, States("P_sat", T, np.ones(len(T)))), np.full(len(T), 1e-3 * slack))
+    yield Anchor(T, linearized(surface, States("P_sat", T, np.ones(len(T)))), np.full(len(T), 1e-3 * slack), 0.15)
+
+
+def _dome(surface: Surface, coldest: float) -> Anchor:
+    """The slope of the isotherms between the phases and past the critical point, which keeps the loop single."""
+    T = surface.T * np.append(np.linspace(min(coldest / surface.T, 0.6), 0.9, 5), [0.96, 1.0, 1.04])
+    _, liquid, vapor = surface.saturation(T)
+    liquid, vapor = np.maximum(liquid, 1.6 * surface.rho), np.minimum(vapor, 0.4 * surface.rho)
+    rho = (vapor[:, None] + np.outer(liquid - vapor, _BETWEEN)).ravel()
+    T = np.repeat(T, len(_BETWEEN))
+    size = 1 / (0.05 + abs(stiffness(surface.derivatives(T, rho))))
+    linear = Linear(0 * T, ((rho, weighing(len(T), {A01: 2 * size, A02: size})),))
+    return Anchor(T, linear, np.full(len(T), 0.25), 0.25)
 
 
 def anchor_rows(problem: FitProblem, posterior: Posterior, basis: Basis, reducing: Surface) -> Rows:
@@ -80,10 +95,12 @@ def anchor_rows(problem: FitProblem, posterior: Posterior, basis: Basis, reducin
     anchors = [
         *_anchors(surface, near, highest, 1.0),
         *_anchors(surface, remote, np.clip(highest, 3 * critical, 10 * critical), _REMOTE_SLACK),
+        _dome(surface, coldest),
     ]
     rows = []
-    for T, linear, floor in anchors:
-        tolerance = np.hypot(np.linalg.norm(posterior.loadings_of(T, linear), axis=1), floor)
+    for T, linear, floor, ceiling in anchors:
+        spread = np.linalg.norm(posterior.loadings_of(T, linear), axis=1)
+        tolerance = np.hypot(np.minimum(spread, ceiling), floor)
         rows.append(np.column_stack([linear.rows(basis, reducing, T), linear.of(surface, T)]) / tolerance[:, None])
     stack = np.vstack(rows) / np.sqrt(sum(len(anchor.T) for anchor in anchors[:5]))
     stack = stack[np.isfinite(stack).all(axis=1)]

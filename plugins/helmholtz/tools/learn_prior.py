@@ -13,7 +13,7 @@ import attrs
 import CoolProp
 import numpy as np
 from eoscore_helmholtz import _guide, _terms
-from eoscore_helmholtz._bayes.basis import A00, A01, A02, A11, A20, Basis, stiffness, weighing
+from eoscore_helmholtz._bayes.basis import A00, A01, A02, A10, A11, A20, Basis, stiffness, weighing
 from eoscore_helmholtz.selection import BANK
 from scipy.linalg import lapack
 from scipy.stats import qmc
@@ -28,7 +28,8 @@ LEFT_OUT = """Ethane Nitrogen R134a n-Pentane Toluene Argon Methane CarbonDioxid
     Air R404A R407C R410A R507A SES36""".split()  # noqa: SIM905
 ASSOCIATING = ("Ethanol", "PropyleneGlycol")
 MODEL_FLUIDS, STATES, ROUNDS, FIRST_SHARED_ROUND = 22, 512, 11, 4
-COLDEST = 0.3
+# Reduced temperatures: the lowest that the prior covers, and the lowest at which it heeds any equation.
+COLDEST, COLDEST_TRUSTED = 0.25, 0.35
 # The doubt in a tabulated critical temperature and density, which the prior thereby holds.
 REDUCING_DOUBT = np.array([0.002, 0.015])
 # A fluid that needs this many times the usual spread has an equation unlike the rest.
@@ -44,7 +45,7 @@ BASIS = Basis(
     _terms.checked(
         [
             *(term for term in BANK if term[0] != "gaussian"),
-            *bumps(np.arange(0, 4.1, 0.4), 0.4, np.arange(0.2, 3.3, 0.3), 0.3),
+            *bumps(np.arange(0, 4.1, 0.4), 0.4, np.arange(0.2, 3.9, 0.3), 0.3),
             *bumps(np.arange(0.25, 1.8, 0.25), 0.25, np.arange(0.8, 1.21, 0.08), 0.08),
             *bumps(np.arange(0.6, 1.5, 0.2), 0.2, (0.96, 0.98, 1.0), 0.025),
         ]
@@ -89,7 +90,7 @@ def stable_states(eos, generator):
     """Half of them below the critical temperature, many of those on the saturation curve."""
     critical = eos.critical_point()
     coldest, hottest = np.array(eos.range.T) / critical.T
-    coldest, hottest = max(coldest, COLDEST), np.clip(hottest, 2, 20)
+    hottest = np.clip(hottest, 2, 20)
     x, y = qmc.Sobol(2, seed=generator).random(STATES).T
     T = critical.T * np.where(x < 0.5, coldest + (1 - coldest) * 2 * x, hottest ** abs(2 * x - 1) ** 1.7)
     # Near its triple point, a fluid freezes long before its highest pressure.
@@ -102,12 +103,39 @@ def stable_states(eos, generator):
     return T[np.isfinite(rho)], rho[np.isfinite(rho)]
 
 
-def property_rows(eos, T, rho, shift):
-    """[terms | target] of five derivatives, each over about the uncertainty of a good equation."""
-    a, a_r, a_rr, a_Tr, a_T, a_TT = eos.derivatives(
-        T, rho, "a", "a_rho", "a_rho_rho", "a_T_rho", "a_T", "a_T_T"
-    )
-    A = np.array([a, rho * a_r, rho**2 * a_rr, -T * a_T, -T * rho * a_Tr, T * (2 * a_T + T * a_TT)])
+def derivatives(eos, T, rho):
+    names = ("a", "a_rho", "a_rho_rho", "a_T", "a_T_rho", "a_T_T")
+    a, a_r, a_rr, a_T, a_Tr, a_TT = eos.derivatives(T, rho, *names)
+    return np.array([a, rho * a_r, rho**2 * a_rr, -T * a_T, -T * rho * a_Tr, T * (2 * a_T + T * a_TT)])
+
+
+def supercooled(eos, T, rho):
+    """The derivatives of a liquid below the equation's range, where its residual cv goes as T^(-2/5).
+
+    That is the law of Rosenfeld and Tarazona, Mol. Phys. 95 (1998) 141.
+    """
+    ratio, step = eos.range.T[0] / T, 1e-3
+    A = derivatives(eos, eos.range.T[0], rho * np.array([1 - step, 1, 1 + step]).reshape(3, *[1] * rho.ndim))
+    power = -A[A20] / 0.24
+    a = A[A00] + A[A10] * (ratio - 1) + power * (ratio**0.4 - 1 - 0.4 * (ratio - 1))
+    energy = A[A10] * ratio + 0.4 * power * (ratio**0.4 - ratio)
+    slopes = [(values[2] - values[0]) / (2 * step) for values in (a, energy)]
+    bend = (a[2] - 2 * a[1] + a[0]) / step**2
+    return np.array([a[1], slopes[0], bend, energy[1], slopes[1], A[A20, 1] * ratio**0.4])
+
+
+def boiling_liquid(eos, T):
+    """The saturated liquid's density; below the equation's range, that of the liquid at zero pressure."""
+    lowest = eos.range.T[0]
+    rho = eos.saturation(T=np.maximum(T, lowest)).rho_liquid
+    scan = rho[:, None] * np.linspace(1, 1.5, 200)
+    is_compressed = supercooled(eos, np.minimum(T, lowest)[:, None], scan)[A01] > -1
+    found = np.where(is_compressed.any(axis=1), scan[np.arange(len(T)), is_compressed.argmax(axis=1)], np.nan)
+    return np.where(lowest > T, found, rho)
+
+
+def property_rows(eos, T, rho, A, slack, shift):
+    """[terms | target] of five derivatives, each over ``slack`` times the uncertainty of a good equation."""
     tau, delta = eos.critical_point().T / T, rho / eos.critical_point().rho
     dilute = np.minimum(delta + 1e-3, 1) * np.where(delta < 1, np.maximum(tau, 1) ** 4, 1)
     near_critical = 1 + 30 * np.exp(-abs(1 / tau - 1) / 0.015 - (delta - 1) ** 2 / 0.3)
@@ -120,31 +148,56 @@ def property_rows(eos, T, rho, shift):
         A20: 0.02 * (1 + abs(A[A20])),
     }
     for derivative, tolerance in tolerances.items():
-        weight = 1 / (tolerance * dilute * near_critical)
+        weight = 1 / (tolerance * dilute * near_critical * slack)
         rows = BASIS.rows(shift[0] * tau, shift[1] * delta, weighing(len(T), {derivative: weight}))
         yield np.column_stack([rows, weight * A[derivative]])
 
 
-def one_loop_rows(eos, shift):
+def remote_rows(eos, generator, shift):
+    """Loose rows for the liquid where it would freeze, so that every fluid is tame where any is liquid."""
+    lowest, critical = eos.range.T[0], eos.critical_point()
+    x, y = qmc.Sobol(2, seed=generator).random(128).T
+    T = critical.T / (1.1 + x * (1 / COLDEST - 1.1))
+    rho = boiling_liquid(eos, T) * (0.97 + 0.33 * y**2)
+    A = np.where(lowest > T, supercooled(eos, T, rho), derivatives(eos, T, rho))
+    slack = 10 + 40 * np.maximum(lowest / T - 1, 0) + 100 * y**4
+    is_tame = (stiffness(A) > 1) & (A[A20] < 0) & (A[A20] > -20)
+    return property_rows(eos, T, rho, A, np.where(is_tame, slack, np.nan), shift)
+
+
+def one_loop_rows(eos, generator, shift):
     """Between the phases, where reference equations swing wildly, the slope follows a typical fluid's."""
     critical = eos.critical_point()
-    T = np.repeat(np.linspace(max(eos.range.T[0] / critical.T, COLDEST), 0.95, 10), 10)
-    dome = eos.saturation(T=T * critical.T)
-    rho = dome.rho_vapor + (dome.rho_liquid - dome.rho_vapor) * np.tile(np.linspace(0.15, 0.75, 10), 10)
+    x, y = qmc.Sobol(2, seed=generator).random(256).T
+    tau = 1.05 + x**1.3 * (1 / COLDEST - 1.05)
+    vapor = np.nan_to_num(eos.saturation(T=critical.T / tau).rho_vapor) / critical.rho
+    liquid = boiling_liquid(eos, critical.T / tau) / critical.rho
+    # Towards the vapour, the equation of a warm fluid must be left its own way.
+    first = np.where(tau < 2, 0.15, 0.02)
+    delta = vapor + (np.nan_to_num(liquid, nan=3.0) - vapor) * (first + (0.75 - first) * y)
     P = eos.saturation(T=max(0.7 * critical.T, eos.range.T[0])).P
     guide = _guide.Guide(1, 1, float(np.clip(-1 - np.log10(P / critical.P), -0.1, 0.8)))
-    tau, delta, slope = 1 / T, rho / critical.rho, weighing(len(T), {A01: 2, A02: 1})
+    slope = weighing(len(tau), {A01: 2, A02: 1})
     target = Basis(_guide.FORM).rows(tau, delta, slope) @ guide.coefficients
     rows = np.column_stack([BASIS.rows(shift[0] * tau, shift[1] * delta, slope), target])
-    return rows / (0.05 + 0.2 * abs(1 + target))[:, None]
+    return rows / (0.05 + 0.2 * abs(1 + target) + 0.5 * (tau - 1) ** 2)[:, None]
 
 
 def triangle(name, eos=None):
     """All that one fluid says of the coefficients, as the R of [terms | target]."""
     generator = np.random.default_rng([SEED, zlib.crc32(name.encode())])
     eos = eos or eoscore.load(f"coolprop:{name}")
+    lowest = max(eos.range.T[0], COLDEST_TRUSTED * eos.critical_point().T)
+    eos = eos.replace(range=attrs.evolve(eos.range, T=(lowest, eos.range.T[1])))
     shift = np.exp(REDUCING_DOUBT * generator.normal(size=2))
-    rows = np.vstack([*property_rows(eos, *stable_states(eos, generator), shift), one_loop_rows(eos, shift)])
+    T, rho = stable_states(eos, generator)
+    rows = np.vstack(
+        [
+            *property_rows(eos, T, rho, derivatives(eos, T, rho), 1.0, shift),
+            *remote_rows(eos, generator, shift),
+            one_loop_rows(eos, generator, shift),
+        ]
+    )
     return np.linalg.qr(rows[np.isfinite(rows).all(axis=1)], mode="r")
 
 
@@ -215,5 +268,5 @@ def main(path):
 
 
 if __name__ == "__main__":
-    with eoscore.quietly():
+    with eoscore.quietly(), np.errstate(all="ignore"):
         main(sys.argv[1])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from eoscore_helmholtz._bayes import ideal
+from eoscore_helmholtz._bayes import ideal, phases
 from eoscore_helmholtz._bayes.ideal import Ideal
 from eoscore_helmholtz._bayes.observables import CALORIC, Gas, Linear, States, linearized
 from eoscore_helmholtz._bayes.prior import Prior, Width
@@ -22,9 +22,6 @@ _SCALES = 2.0 ** np.arange(7)
 # The library has few fluids below this reduced temperature, so colder data start higher on the ladder.
 _COLD, _COLD_SCALE = 0.36, 2.0
 _ASSOCIATING_SCALE = 2.0
-# A measured state may lie this far, in ln P, on the wrong side of saturation.
-_PHASE_SOFTNESS = 0.003
-_PHASE_BANDS = 3
 # A free reducing density has this standard deviation in its logarithm, and moves no more than this at once.
 DENSITY_DOUBT, _LONGEST_STRETCH = 0.5, 0.15
 
@@ -100,38 +97,19 @@ def _by_density(surface: Surface, T: Array, linear: Linear) -> Array:
     return DENSITY_DOUBT * (linear.of(surface, T, 1 - 1e-4) - linear.of(surface, T, 1 + 1e-4)) / 2e-4
 
 
-def nearest_to_saturation(surface: Surface, everything: list[Series]) -> States:
-    """In a few bands of T, the liquid and the gas that come nearest to boiling or condensing, as "P_sat"."""
-    known = [np.empty((3, 0))]
-    for states in (series.states for series in everything):
-        if states.P is not None and states.liquid is not None:
-            liquid = states.liquid if states.rho is None else states.rho > surface.rho
-            known.append(np.array([states.T, states.P, liquid]))
-    T, P, liquid = np.hstack(known)
-    chosen = []
-    for side, sign in ((1, 1), (0, -1)):
-        members = np.flatnonzero((liquid == side) & (0.98 * surface.T > T))
-        for band in np.array_split(members[np.argsort(T[members], kind="stable")], _PHASE_BANDS):
-            # A rough slope of ln P_sat in 1/T is enough to rank them.
-            nearness = sign * (np.log(P[band]) + 7 * surface.T / T[band])
-            chosen += band[np.argsort(nearness, kind="stable")[:1]].tolist()
-    return States("P_sat", T[chosen], P[chosen], liquid=liquid[chosen])
-
-
 def within_phases(
-    setting: Setting, estimate: Estimate, solution: Solution, nearest: States
+    setting: Setting, estimate: Estimate, solution: Solution, everything: list[Series]
 ) -> tuple[Array, Rows, float]:
-    """`Solution.bounded`, with every measured state in its own phase."""
+    """`Solution.bounded`, with every measured state stable in its own phase."""
     columns = len(solution.shift)
-    if not len(nearest.T):
-        return solution.shift, Rows(np.empty((0, columns)), np.empty(0)), 0.0
-    linear, by_ideal = tangent(setting, estimate, nearest)
-    matrix, target = rows_of(setting, estimate, nearest.T, linear, by_ideal)
-    if matrix.shape[1] < columns:
-        matrix = np.column_stack([matrix, _by_density(estimate.surface, nearest.T, linear)])
-    sign = np.where(nearest.liquid == 1, -1.0, 1.0)
+    parts = [Rows(np.empty((0, columns)), np.empty(0))]
+    for T, linear, sign in phases.bounds(estimate.surface, everything):
+        matrix, target = rows_of(setting, estimate, T, linear, np.zeros((len(T), ideal.UNKNOWNS)))
+        if matrix.shape[1] < columns:
+            matrix = np.column_stack([matrix, _by_density(estimate.surface, T, linear)])
+        parts.append(Rows(sign[:, None] * matrix, sign * target))
     hopeless = 3.0 if setting.has_vapor_pressures else 8.0
-    return solution.bounded(Rows(sign[:, None] * matrix, sign * target), _PHASE_SOFTNESS, hopeless)
+    return solution.bounded(Rows.stacked(*parts), phases.SOFTNESS, hopeless)
 
 
 class _Pass:
@@ -211,8 +189,7 @@ def settled(
         if reweigh and number > 0:
             estimate = current.reweighed(estimate, solution)
             solution = current.regression.solved(width, current.covariance(estimate))
-        nearest = nearest_to_saturation(surface, list(sample.values()))
-        shift, _, log_probability = within_phases(setting, before, solution, nearest)
+        shift, _, log_probability = within_phases(setting, before, solution, list(sample.values()))
         log_stretch, doubt = 0.0, 0.0
         if stretch:
             log_stretch = float(np.clip(DENSITY_DOUBT * shift[-1], -_LONGEST_STRETCH, _LONGEST_STRETCH))

@@ -15,7 +15,6 @@ from eoscore_helmholtz._bayes.basis import Basis
 from eoscore_helmholtz._bayes.estimate import (
     Estimate,
     Setting,
-    nearest_to_saturation,
     rows_of,
     settled,
     tangent,
@@ -176,8 +175,7 @@ def _inferred(problem: FitProblem) -> Posterior:
     rows = _all_rows(setting, everything, sample, estimate)
     regression, errors = Regression(setting.prior, rows), np.eye(len(rows.target))
     width, _ = regression.averaged(setting.ladder(estimate.surface.T), errors)
-    nearest = nearest_to_saturation(estimate.surface, everything)
-    _, bounds, _ = within_phases(setting, estimate, regression.solved(width, errors), nearest)
+    _, bounds, _ = within_phases(setting, estimate, regression.solved(width, errors), everything)
     shift, pins = pinned(setting.prior, width, rows.stacked(bounds))
     moved, cp0 = np.split(shift, [len(setting.prior.mean)])
     surface = attrs.evolve(estimate.surface, coefficients=setting.prior.mean + moved)

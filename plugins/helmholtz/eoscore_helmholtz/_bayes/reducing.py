@@ -13,6 +13,8 @@ from eoscore_helmholtz._bayes.estimate import Estimate, Setting, settled
 from eoscore_helmholtz._bayes.observables import SATURATED
 from eoscore_helmholtz._bayes.series import Series
 from eoscore_helmholtz._bayes.substance import Knowledge
+from eoscore_helmholtz._bayes.surface import Isotherms
+from eoscore_helmholtz._terms import Array
 
 # Median and standard deviation of the logarithm, among fluids: of Tc in K, and of 0.27 rho_c R Tc in Pa.
 _TEMPERATURE, _PRESSURE = (500.0, 1.0), (3.5e6, 0.6)
@@ -36,6 +38,25 @@ def moved(estimate: Estimate, T: float, rho: float) -> Estimate:
     return attrs.evolve(estimate, surface=attrs.evolve(estimate.surface, T=T, rho=rho))
 
 
+def _densities(sample: Mapping[int, Series]) -> Array:
+    """T, P and rho of the measured densities. A saturated liquid's barely depends on its pressure."""
+    columns = [np.empty((3, 0))]
+    for states in (series.states for series in sample.values()):
+        if states.kind in ("PVT", "rho_liquid"):
+            columns.append(np.array([states.T, 1e6 + 0 * states.T if states.P is None else states.P, states.value]))
+    return np.hstack(columns)
+
+
+def _matched(estimate: Estimate, densities: Array) -> Estimate:
+    """With the reducing density at which the liquid is about right. It is too stiff to get there by slopes."""
+    surface = estimate.surface
+    T, P, rho = densities[:, (densities[2] > 1.8 * surface.rho) & (densities[0] < 0.9 * surface.T)][:, ::3]
+    if not len(T):
+        return estimate
+    roots = Isotherms(surface, T).root(P / (surface.rho * surface.R * T), True)
+    return moved(estimate, surface.T, float(np.median(rho / roots)))
+
+
 class _Profile:
     """Trials of the reducing temperature, each with the reducing density integrated out."""
 
@@ -43,22 +64,14 @@ class _Profile:
         self.setting, self.sample, self.known = setting, sample, known
         self.trials: dict[float, Estimate] = {}
         saturated = [series.states.T.max() for series in sample.values() if series.states.kind in SATURATED]
+        self.liquid = _densities(sample)
         self.lowest = math.log(max(saturated, default=1.0))
         self.highest = max(math.log(setting.coldest / _COLDEST), self.lowest + 0.3)
 
     def trial(self, log_T: float, near: Estimate) -> Estimate:
-        start = moved(near, math.exp(log_T), self.density(log_T, near))
+        start = _matched(moved(near, math.exp(log_T), near.surface.rho), self.liquid)
         self.trials[log_T] = settled(self.setting, self.sample, start, passes=5, stretch=True, reweigh=False)
         return self.trials[log_T]
-
-    def density(self, log_T: float, near: Estimate) -> float:
-        """Along the line through the two nearest trials."""
-        if len(self.trials) < 2:
-            return near.surface.rho
-        first, second = sorted(self.trials, key=lambda other: abs(other - log_T))[:2]
-        rho, other = (self.trials[key].surface.rho for key in (first, second))
-        slope = np.clip(math.log(other / rho) / (second - first), -2, 2)
-        return rho * math.exp(slope * (log_T - first))
 
     def score(self, log_T: float) -> float:
         estimate, known = self.trials[log_T], self.known
@@ -103,7 +116,8 @@ class _Profile:
 def placed(setting: Setting, sample: Mapping[int, Series], known: Knowledge, start: Estimate) -> Placed:
     profile = _Profile(setting, sample, known)
     first = min(max(math.log(start.surface.T), profile.lowest + _FINEST), profile.highest)
-    start = settled(setting, sample, moved(start, math.exp(first), start.surface.rho), stretch=True)
+    start = _matched(moved(start, math.exp(first), start.surface.rho), profile.liquid)
+    start = settled(setting, sample, start, stretch=True)
     profile.trial(first, start)
     profile.walk(first, 1)
     profile.walk(first, -1)
