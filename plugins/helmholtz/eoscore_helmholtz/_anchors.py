@@ -66,7 +66,9 @@ def _anchors(surface: Surface, isotherms: Array, highest: float, slack: float) -
     for weights, floor, ceiling in functions:
         yield Anchor(T, Linear(0 * T, ((rho, weighing(len(T), {**weights})),)), floor * loose, ceiling)
     T = isotherms[isotherms < 0.99 * surface.T]
-    yield Anchor(T, linearized(surface, States("P_sat", T, np.ones(len(T)))), np.full(len(T), 1e-3 * slack), 0.15)
+    yield Anchor(
+        T, linearized(surface, States("P_sat", T, np.ones(len(T)))), np.full(len(T), 1e-3 * slack), 0.15
+    )
 
 
 def _dome(surface: Surface, coldest: float) -> Anchor:
@@ -101,7 +103,9 @@ def anchor_rows(problem: FitProblem, posterior: Posterior, basis: Basis, reducin
     for T, linear, floor, ceiling in anchors:
         spread = np.linalg.norm(posterior.loadings_of(T, linear), axis=1)
         tolerance = np.hypot(np.minimum(spread, ceiling), floor)
-        rows.append(np.column_stack([linear.rows(basis, reducing, T), linear.of(surface, T)]) / tolerance[:, None])
+        rows.append(
+            np.column_stack([linear.rows(basis, reducing, T), linear.of(surface, T)]) / tolerance[:, None]
+        )
     stack = np.vstack(rows) / np.sqrt(sum(len(anchor.T) for anchor in anchors[:5]))
     stack = stack[np.isfinite(stack).all(axis=1)]
     return Rows(stack[:, :-1], stack[:, -1])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from eoscore import EOS, Fit, FitError, FitProblem
+from eoscore import EOS, Fit, FitProblem
 from eoscore_helmholtz import _guide
 from eoscore_helmholtz._anchors import anchor_rows, critical_rows
 from eoscore_helmholtz._bayes import Posterior
@@ -48,12 +48,16 @@ class Follower:
     """The search's rows are linear at the posterior's mean, which every good form stays near."""
 
     def __init__(
-        self, problem: FitProblem, sample: FitProblem, posterior: Posterior, bank: tuple[Term, ...], weight: float
+        self,
+        problem: FitProblem,
+        sample: FitProblem,
+        posterior: Posterior,
+        bank: tuple[Term, ...],
+        weight: float,
     ) -> None:
         options, surface = problem.model.options, posterior.surface
-        T, rho = _guide.known_constants(problem)
-        T = options["T_reducing"] or T or _rounded(surface.T)
-        rho = options["rho_reducing"] or rho or _rounded(surface.rho)
+        T, rho = (_rounded(value) if posterior.rivals else value for value in (surface.T, surface.rho))
+        T, rho = options["T_reducing"] or T, options["rho_reducing"] or rho
         model = attrs.evolve(problem.model, T_reducing=T, rho_reducing=rho)  # type: ignore[call-arg]
         self.problem, self.bank = problem.replace(model=model), bank
         reducing, basis = attrs.evolve(surface, T=T, rho=rho), Basis(bank + _guide.FORM)
@@ -67,7 +71,9 @@ class Follower:
         self.anchors = _scaled(anchors, self.scatter * math.sqrt(_ANCHOR_WEIGHT * weight), len(bank))
 
         count = len(weights)
-        critical = _scaled(critical_rows(problem, basis, reducing), _CRITICAL_WEIGHT * self.scatter, len(bank))
+        critical = _scaled(
+            critical_rows(problem, basis, reducing), _CRITICAL_WEIGHT * self.scatter, len(bank)
+        )
         # A form that passes through every one of a few points is no better for it.
         floor = Rows(np.zeros((1, len(bank))), np.array([_LEAST_SCATTER * self.scatter]))
         means = _scaled(self.anchors.stacked(critical, floor), math.sqrt(count))
@@ -87,7 +93,9 @@ class Follower:
         matrix, target = _scaled(rows, 1 / np.maximum(noise, 0) / math.sqrt(len(noise))).stacked(anchors)
         # Where neither says anything, the equation stays a typical fluid's.
         typical = _guide.Guide(1, 1, 0.2).coefficients
-        eos = self._equation(_guide.FORM, typical + np.linalg.lstsq(matrix[:, own], target - matrix[:, own] @ typical, 1e-8)[0])
+        eos = self._equation(
+            _guide.FORM, typical + np.linalg.lstsq(matrix[:, own], target - matrix[:, own] @ typical, 1e-8)[0]
+        )
         found = sample.linearize(eos, [*eos.parameters, *sample.cp0], adjust=False)
         theirs = np.linalg.norm(found.jacobian[: len(noise), : len(_guide.FORM)], axis=1)
         ratios = theirs / np.linalg.norm(rows.matrix[:, own], axis=1) * noise
@@ -128,9 +136,15 @@ class Follower:
         order = np.argsort(subset.columns)
         data = self.problem.data
         matrix, target = _scaled(self.anchors, math.sqrt(len(data) + sum(map(len, data.measurements))))
-        triangle = np.linalg.qr(np.column_stack([matrix[:, np.array(subset.columns)[order]], target]), mode="r")
-        problem = self._posed(self._form(subset)).expecting(triangle[: len(order), :-1], triangle[: len(order), -1])
-        return problem.solve(dict(zip(problem.free, subset.coefficients[order], strict=False)), details=details)
+        triangle = np.linalg.qr(
+            np.column_stack([matrix[:, np.array(subset.columns)[order]], target]), mode="r"
+        )
+        problem = self._posed(self._form(subset)).expecting(
+            triangle[: len(order), :-1], triangle[: len(order), -1]
+        )
+        return problem.solve(
+            dict(zip(problem.free, subset.coefficients[order], strict=False)), details=details
+        )
 
 
 def _rms(values: Array) -> float:

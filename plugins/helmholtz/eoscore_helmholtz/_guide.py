@@ -115,19 +115,16 @@ def _residual_Z(tau: Array, delta: Array, acentric: Array) -> Array:
     return constant.reshape(tau.shape) + acentric * slope.reshape(tau.shape)
 
 
-def known_constants(problem: FitProblem) -> tuple[float | None, float | None]:
+def _known_constants(problem: FitProblem) -> tuple[float | None, float | None]:
     if critical := problem.options.critical:
         return critical[0], critical[2]
-    try:
-        fluid = eoscore.fluid(problem.fluid)
-    except eoscore.RequestError:
-        return None, None
-    return fluid.T_critical, fluid.rho_critical
+    fluid = problem.substance
+    return (fluid.T_critical, fluid.rho_critical) if fluid else (None, None)
 
 
 def reducing_point(problem: FitProblem, T: float | None, rho: float | None) -> tuple[float, float]:
     """Fill in what the user left open: from critical=, else the listed fluid, else the data."""
-    known_T, known_rho = known_constants(problem)
+    known_T, known_rho = _known_constants(problem)
     T, rho = T or known_T, rho or known_rho
     if T and rho:
         return T, rho

@@ -47,14 +47,18 @@ def _faults(surface: Surface, T: Array) -> Rows:
     inside = (index > vapor_end[:, None]) & (index < liquid_start[:, None]) & (T[:, None] < surface.T)
     densest = np.maximum(_DENSE, _COMPRESSED * SCAN[liquid_start])[:, None]
     # Near the critical point, the reducing temperature does not say on which side an isotherm is.
-    outside = ~inside & (densest >= SCAN) & ((T[:, None] > 1.02 * surface.T) | (index > liquid_start[:, None]))
+    outside = (
+        ~inside & (densest >= SCAN) & ((T[:, None] > 1.02 * surface.T) | (index > liquid_start[:, None]))
+    )
     sign = outside.astype(float) - inside
     margin = 0.2 * abs(1 - T / surface.T)
     # Beside a spinodal the slope is near zero by right, so only a hump that nears zero again counts.
     wrong = -sign * slopes
     is_peak = (wrong > np.roll(wrong, 1, axis=1)) & (wrong > np.roll(wrong, -1, axis=1))
     is_inner = (sign != 0) & (sign == np.roll(sign, 1, axis=1)) & (sign == np.roll(sign, -1, axis=1))
-    which, where = np.nonzero((is_peak & is_inner & (wrong > -0.2 * margin[:, None])) | (outside & is_peak & (wrong > 0)))
+    which, where = np.nonzero(
+        (is_peak & is_inner & (wrong > -0.2 * margin[:, None])) | (outside & is_peak & (wrong > 0))
+    )
     sign = sign[which, where]
     rows = surface.rows(T[which], surface.rho * SCAN[where], weighing(len(sign), {A01: 2 * sign, A02: sign}))
     return Rows(rows, margin[which] - sign)
@@ -76,7 +80,9 @@ def with_one_loop(problem: FitProblem, posterior: Posterior) -> Surface:
     mean = surface = posterior.surface
     factor = posterior.factor[: len(mean.basis)]
     coldest = min(part.T.min() for part in (problem.data, *problem.data.measurements) if len(part))
-    T = np.append(np.geomspace(min(coldest, _COLD * mean.T), 0.995 * mean.T, 60), mean.T * np.geomspace(1.03, 3, 12))
+    T = np.append(
+        np.geomspace(min(coldest, _COLD * mean.T), 0.995 * mean.T, 60), mean.T * np.geomspace(1.03, 3, 12)
+    )
     exact = critical_rows(problem, mean.basis, mean)
     bounds = exact.stacked(Rows(-exact.matrix, -exact.target - 1e-9))
     for number in range(_MOST_ROUNDS):

@@ -13,9 +13,9 @@ import numpy as np
 from eoscore import EOS, Dataset, Fit, FitError, FitProblem, Fitter, RequestError, as_option
 from eoscore_helmholtz import _guide, _terms
 from eoscore_helmholtz._bayes import Posterior, infer
-from eoscore_helmholtz._following import Follower
 from eoscore_helmholtz._behavior import Behavior, behavior
 from eoscore_helmholtz._count import FEWEST_POINTS, GOLDEN, cross_validated, most_terms, of_given_size
+from eoscore_helmholtz._following import Follower
 from eoscore_helmholtz._linear import System, Tangent, linearized
 from eoscore_helmholtz._search import Search, Subset
 from eoscore_helmholtz._terms import Array, Term

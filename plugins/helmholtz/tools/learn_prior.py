@@ -14,6 +14,7 @@ import CoolProp
 import numpy as np
 from eoscore_helmholtz import _guide, _terms
 from eoscore_helmholtz._bayes.basis import A00, A01, A02, A10, A11, A20, Basis, stiffness, weighing
+from eoscore_helmholtz._bayes.surface import Surface
 from eoscore_helmholtz.selection import BANK
 from scipy.linalg import lapack
 from scipy.stats import qmc
@@ -27,7 +28,7 @@ LEFT_OUT = """Ethane Nitrogen R134a n-Pentane Toluene Argon Methane CarbonDioxid
     R1234ze(Z) R13I1 HeavyWater ParaHydrogen OrthoHydrogen Deuterium ParaDeuterium OrthoDeuterium
     Air R404A R407C R410A R507A SES36""".split()  # noqa: SIM905
 ASSOCIATING = ("Ethanol", "PropyleneGlycol")
-MODEL_FLUIDS, STATES, ROUNDS, FIRST_SHARED_ROUND = 22, 512, 11, 4
+MODEL_FLUIDS, STATES, ROUNDS, FIRST_SHARED_ROUND = 24, 512, 11, 4
 # Reduced temperatures: the lowest that the prior covers, and the lowest at which it heeds any equation.
 COLDEST, COLDEST_TRUSTED = 0.25, 0.35
 # The doubt in a tabulated critical temperature and density, which the prior thereby holds.
@@ -53,16 +54,20 @@ BASIS = Basis(
 )
 
 
+OPEN_STATE = ("T", "rho", "open", "open_density")
+
+
 @attrs.frozen
 class Associating(eoscore.Model):
     """A typical fluid with bonding sites, by the theory of Wertheim, J. Stat. Phys. 35 (1984) 35.
 
     CoolProp has too few such fluids to learn from. The contact value is that of Kontogeorgis et al., Fluid
-    Phase Equilib. 158 (1999) 201.
+    Phase Equilib. 158 (1999) 201. Those with two donors also form an open network when cold, which
+    lowers the liquid's expansivity.
     """
 
     name = "associating"
-    parameters = tuple(map(eoscore.Parameter, ("acentric", "donors", "energy", "volume")))
+    parameters = tuple(map(eoscore.Parameter, ("acentric", "donors", "energy", "volume", *OPEN_STATE)))
 
     def helmholtz(self, T, rho, p):
         tau, delta = 300 / T, rho / 1e4
@@ -71,7 +76,9 @@ class Associating(eoscore.Model):
         plain = sum((n + p.acentric * slope) * _terms.value(term, tau, delta) for term, n, slope in terms)
         strength = p.donors * p.volume * delta / (1 - 0.12 * delta) * (np.exp(p.energy * tau) - 1)
         free = 2 / (1 + np.sqrt(1 + 4 * strength))
-        return plain + 2 * p.donors * (np.log(free) + (1 - free) / 2)
+        bonded = 2 * p.donors * (np.log(free) + (1 - free) / 2)
+        network = p.open * (p.T / (2.3 * T)) ** 5 * np.exp(-(((rho / p.rho - p.open_density) / 0.7) ** 2))
+        return plain + bonded - network
 
 
 def model_fluid(generator):
@@ -79,11 +86,16 @@ def model_fluid(generator):
     values = {
         "acentric": generator.uniform(0, 0.3),
         "donors": donors,
-        "energy": generator.uniform(4, 9) / donors**0.5,
+        "energy": generator.uniform(4, 8.5) / donors**0.5,
         "volume": np.exp(generator.uniform(np.log(5e-4), np.log(2e-2))),
     }
-    eos = eoscore.EOS(Associating(), values)
-    return eos.replace(range=eoscore.Range(T=(0.4 * eos.critical_point().T, 1000), P=(0, 2e8)))
+    eos = eoscore.EOS(Associating(), values | dict.fromkeys(OPEN_STATE, 1.0) | {"open": 0, "rho": 1e4})
+    critical, lowest = eos.critical_point(), 0.5
+    if donors == 2:
+        drawn = generator.uniform((0.1, 2.4), (0.6, 2.9))
+        eos = eos.with_parameters(dict(zip(OPEN_STATE, (critical.T, critical.rho, *drawn), strict=True)))
+        lowest = 0.45
+    return eos.replace(range=eoscore.Range(T=(lowest * critical.T, 1000), P=(0, 2e8)))
 
 
 def stable_states(eos, generator):
@@ -160,7 +172,7 @@ def remote_rows(eos, generator, shift):
     T = critical.T / (1.1 + x * (1 / COLDEST - 1.1))
     rho = boiling_liquid(eos, T) * (0.97 + 0.33 * y**2)
     A = np.where(lowest > T, supercooled(eos, T, rho), derivatives(eos, T, rho))
-    slack = 10 + 40 * np.maximum(lowest / T - 1, 0) + 100 * y**4
+    slack = 20 + 100 * np.maximum(lowest / T - 1, 0) + 200 * y**4
     is_tame = (stiffness(A) > 1) & (A[A20] < 0) & (A[A20] > -20)
     return property_rows(eos, T, rho, A, np.where(is_tame, slack, np.nan), shift)
 
@@ -237,19 +249,25 @@ def learned(triangles):
     return members, spread, scales
 
 
+def is_tame(coefficients):
+    """Whether the coldest liquid is still a liquid, with a likely heat capacity."""
+    surface, T = Surface(BASIS, coefficients, 1.0, 1.0, 1.0), np.linspace(0.28, 0.6, 9)
+    A = surface.derivatives(T, surface.saturation(T)[1])
+    return bool(np.all((stiffness(A) > 5) & (A[A20] < 1) & (A[A20] > -35)))
+
+
 def associating_members(mean, shared, spread):
     generator = np.random.default_rng(SEED)
     models = (triangle(f"model {number}", model_fluid(generator)) for number in range(MODEL_FLUIDS))
-    return np.array(
-        [fitted(R, mean, shared, STRANGE * spread)[0] for R in (*map(triangle, ASSOCIATING), *models)]
-    )
+    return np.array([fitted(R, mean, shared, 10 * spread)[0] for R in (*map(triangle, ASSOCIATING), *models)])
 
 
 def main(path):
     names = sorted(set(CoolProp.__fluids__) - {*LEFT_OUT, *ASSOCIATING})
     members, spread, scales = learned([triangle(name) for name in names])
-    print("dropped:", *np.array(names)[scales >= STRANGE])
-    members, names = members[scales < STRANGE], np.array(names)[scales < STRANGE].tolist()
+    kept = (scales < STRANGE) & np.array([*map(is_tame, members)])
+    print("dropped:", *np.array(names)[~kept])
+    members, names = members[kept], np.array(names)[kept].tolist()
     mean = members.mean(axis=0)
     shared = deviations(members, mean)
     about = {
@@ -257,12 +275,14 @@ def main(path):
         "fluids": [*names, *ASSOCIATING],
         "source": f"CoolProp {CoolProp.__version__}",
     }
+    associating = [*filter(is_tame, associating_members(mean, shared, spread))]
+    print(len(names), "ordinary fluids,", len(associating), "associating ones")
     np.savez_compressed(
         path,
         about=np.frombuffer(json.dumps(about).encode(), dtype=np.uint8),
         mean=mean,
         shared=shared,
-        associating=deviations(associating_members(mean, shared, spread), mean),
+        associating=deviations(np.array(associating), mean),
         spread=spread,
     )
 

@@ -13,7 +13,7 @@ from eoscore_helmholtz._bayes import ideal, phases
 from eoscore_helmholtz._bayes.ideal import Ideal
 from eoscore_helmholtz._bayes.observables import CALORIC, Gas, Linear, States, linearized
 from eoscore_helmholtz._bayes.prior import Prior, Width
-from eoscore_helmholtz._bayes.regression import Ladder, Regression, Rows, Solution
+from eoscore_helmholtz._bayes.regression import Bounds, Fitted, Ladder, Regression, Rows, Solution
 from eoscore_helmholtz._bayes.series import Errors, Series, leniency
 from eoscore_helmholtz._bayes.surface import Surface
 from eoscore_helmholtz._terms import Array
@@ -26,6 +26,9 @@ _ASSOCIATING_SCALE = 2.0
 DENSITY_DOUBT, _LONGEST_STRETCH = 0.5, 0.15
 
 
+Span = tuple[float, float]
+
+
 class Setting(NamedTuple):
     """What holds for every trial. ``association`` is the probability that the fluid has hydrogen bonds."""
 
@@ -35,15 +38,14 @@ class Setting(NamedTuple):
     ideal: Ideal | None
     association: float
     coldest: float
-    has_vapor_pressures: bool
 
-    def ladder(self, T_reducing: float) -> Ladder:
+    def ladder(self, T_reducing: float, stride: int = 1) -> Ladder:
         rungs = []
         for association, probability in ((0.0, 1 - self.association), (1.0, self.association)):
             least = _ASSOCIATING_SCALE if self.association == 1 else 1.0
             least *= _COLD_SCALE if self.coldest < _COLD * T_reducing else 1.0
             if probability:
-                scales = _SCALES[_SCALES >= least].tolist()
+                scales = _SCALES[least <= _SCALES][::stride].tolist()
                 rungs += [
                     (Width(c, association), math.log(probability * (c / least) ** -1.5)) for c in scales
                 ]
@@ -97,19 +99,19 @@ def _by_density(surface: Surface, T: Array, linear: Linear) -> Array:
     return DENSITY_DOUBT * (linear.of(surface, T, 1 - 1e-4) - linear.of(surface, T, 1 + 1e-4)) / 2e-4
 
 
-def within_phases(
-    setting: Setting, estimate: Estimate, solution: Solution, everything: list[Series]
-) -> tuple[Array, Rows, float]:
-    """`Solution.bounded`, with every measured state stable in its own phase."""
-    columns = len(solution.shift)
-    parts = [Rows(np.empty((0, columns)), np.empty(0))]
-    for T, linear, sign in phases.bounds(estimate.surface, everything):
+def bounds_of(
+    setting: Setting, estimate: Estimate, everything: list[Series], stretch: bool = False
+) -> Bounds:
+    """Every measured state is stable, and in its own phase."""
+    parts = [Rows(np.empty((0, len(setting.prior.mean) + ideal.UNKNOWNS + stretch)), np.empty(0))]
+    hopeless: list[float] = []
+    for T, linear, sign, limit in phases.bounds(estimate.surface, everything):
         matrix, target = rows_of(setting, estimate, T, linear, np.zeros((len(T), ideal.UNKNOWNS)))
-        if matrix.shape[1] < columns:
+        if stretch:
             matrix = np.column_stack([matrix, _by_density(estimate.surface, T, linear)])
         parts.append(Rows(sign[:, None] * matrix, sign * target))
-    hopeless = 3.0 if setting.has_vapor_pressures else 8.0
-    return solution.bounded(Rows.stacked(*parts), phases.SOFTNESS, hopeless)
+        hopeless += [limit] * len(T)
+    return Bounds(Rows.stacked(*parts), phases.SOFTNESS, np.array(hopeless))
 
 
 class _Pass:
@@ -170,54 +172,53 @@ def settled(
     estimate: Estimate,
     *,
     passes: int = 10,
-    stretch: bool = False,
+    stretch: Span | None = None,
     reweigh: bool = True,
 ) -> Estimate:
-    """Iterate from an estimate. ``stretch`` frees the reducing density; ``reweigh`` estimates the errors."""
-    count = len(setting.prior.mean)
-    ladder = setting.ladder(estimate.surface.T)
+    """Iterate from an estimate. ``stretch`` frees the reducing density, within limits."""
+    # A search for the reducing point takes many passes, and needs no fine width.
+    ladder = setting.ladder(estimate.surface.T, stride=2 if stretch else 1)
     for number in range(passes):
-        surface, before = estimate.surface, estimate
-        current = _Pass(setting, sample, estimate, stretch)
-        covariance = current.covariance(estimate)
-        if number == 0 and estimate.log_evidence == -math.inf:
-            # Far from the data, the error of linearising would pass for an unusual fluid.
-            width, log_evidence = ladder[0][0], 0.0
-        else:
-            width, log_evidence = current.regression.averaged(ladder, covariance)
-        solution = current.regression.solved(width, covariance)
+        before, current = estimate, _Pass(setting, sample, estimate, stretch is not None)
+        bounds = bounds_of(setting, estimate, list(sample.values()), stretch is not None)
+        # Far from the data, the error of linearising would pass for an unusual fluid.
+        rungs = ladder[:1] if estimate.log_evidence == -math.inf else ladder
+        fitted = current.regression.fitted(rungs, current.covariance(estimate), bounds)
         if reweigh and number > 0:
-            estimate = current.reweighed(estimate, solution)
-            solution = current.regression.solved(width, current.covariance(estimate))
-        shift, _, log_probability = within_phases(setting, before, solution, list(sample.values()))
-        log_stretch, doubt = 0.0, 0.0
-        if stretch:
-            log_stretch = float(np.clip(DENSITY_DOUBT * shift[-1], -_LONGEST_STRETCH, _LONGEST_STRETCH))
-            doubt = DENSITY_DOUBT * math.sqrt(
-                max(solution.covariance(np.eye(1, len(shift), len(shift) - 1))[0][0, 0], 0)
-            )
-        # After a long stretch the coefficients would only make up for its curvature.
-        coefficients = setting.prior.mean + shift[:count] * (abs(log_stretch) < _LONGEST_STRETCH)
-        estimate = attrs.evolve(
-            estimate,
-            surface=attrs.evolve(surface, coefficients=coefficients, rho=surface.rho * math.exp(log_stretch)),
-            cp0=shift[count : count + ideal.UNKNOWNS],
-            width=width,
-            log_evidence=log_evidence + log_probability,
-            density_doubt=doubt,
-        )
-        if number > 0 and _agree(current, before, estimate, shift, log_stretch):
+            estimate = current.reweighed(estimate, fitted.solution)
+        estimate = _advanced(setting, estimate, fitted, stretch)
+        if number > 0 and _agree(current, before, estimate, fitted.shift):
             break
     return estimate
 
 
-def _agree(current: _Pass, before: Estimate, after: Estimate, shift: Array, log_stretch: float) -> bool:
+def _advanced(setting: Setting, estimate: Estimate, fitted: Fitted, stretch: Span | None) -> Estimate:
+    surface, shift, count = estimate.surface, fitted.shift, len(setting.prior.mean)
+    rho, variance, is_far = surface.rho, 0.0, False
+    if stretch:
+        wanted = rho * math.exp(np.clip(DENSITY_DOUBT * shift[-1], -_LONGEST_STRETCH, _LONGEST_STRETCH))
+        rho = float(np.clip(wanted, *stretch))
+        is_far = rho != wanted or abs(DENSITY_DOUBT * shift[-1]) > _LONGEST_STRETCH
+        variance = fitted.solution.covariance(np.eye(1, len(shift), len(shift) - 1))[0].item()
+    # After a long stretch the coefficients would only make up for its curvature.
+    coefficients = setting.prior.mean + shift[:count] * (not is_far)
+    return attrs.evolve(
+        estimate,
+        surface=attrs.evolve(surface, coefficients=coefficients, rho=rho),
+        cp0=shift[count : count + ideal.UNKNOWNS],
+        width=fitted.solution.width,
+        log_evidence=fitted.log_evidence,
+        density_doubt=DENSITY_DOUBT * math.sqrt(max(variance, 0)),
+    )
+
+
+def _agree(current: _Pass, before: Estimate, after: Estimate, shift: Array) -> bool:
     """Whether another pass would change little."""
     matrix, target = current.regression.rows
     moved = matrix @ shift - (target - current.residual)
     noise = current.noise(after)
     return bool(
-        abs(log_stretch) < max(0.2 * after.density_doubt, 1e-3)
+        abs(math.log(after.surface.rho / before.surface.rho)) < max(0.2 * after.density_doubt, 1e-3)
         and (abs(moved) < noise + 3e-3 * current.sizes).all()
         and np.mean(abs(np.log(noise / current.noise(before)))) < 0.03
         and abs(math.log(after.width.scale / before.width.scale)) < 0.3

@@ -15,10 +15,10 @@ from eoscore_helmholtz._bayes.basis import Basis
 from eoscore_helmholtz._bayes.estimate import (
     Estimate,
     Setting,
+    bounds_of,
     rows_of,
     settled,
     tangent,
-    within_phases,
 )
 from eoscore_helmholtz._bayes.observables import CALORIC, Linear
 from eoscore_helmholtz._bayes.posterior import Posterior, Rival, pinned
@@ -121,7 +121,6 @@ def setting_of(problem: FitProblem, everything: list[Series], known: Knowledge) 
         ideal.ideal_of(problem),
         known.association,
         min(float(series.states.T.min()) for series in everything),
-        "P_sat" in kinds,
     )
 
 
@@ -141,9 +140,15 @@ def measured_rows(
         rows = []
         for chunk, (linear, _) in zip(_chunks(series), weighed.tangents, strict=True):
             T = series.states.T[chunk]
-            rows.append(np.column_stack([linear.rows(basis, reducing, T), linear.residual + linear.of(posterior.surface, T)]))
+            rows.append(
+                np.column_stack(
+                    [linear.rows(basis, reducing, T), linear.residual + linear.of(posterior.surface, T)]
+                )
+            )
         noise = weighed.sigma * (1.0 if series.is_stated else errors.noise)
-        blocks.append(np.column_stack([np.vstack(rows), noise, weighed.sigma * weighed.scores(errors, doubt)]))
+        blocks.append(
+            np.column_stack([np.vstack(rows), noise, weighed.sigma * weighed.scores(errors, doubt)])
+        )
     stack = np.vstack(blocks)[np.argsort(np.concatenate([series.places for series in everything]))]
     return Rows(stack[:, :-3], stack[:, -3]), stack[:, -2], stack[:, -1]
 
@@ -173,10 +178,10 @@ def _inferred(problem: FitProblem) -> Posterior:
     sample = sample_of(everything, _SAMPLE)
     estimate = settled(setting, sample, start)
     rows = _all_rows(setting, everything, sample, estimate)
-    regression, errors = Regression(setting.prior, rows), np.eye(len(rows.target))
-    width, _ = regression.averaged(setting.ladder(estimate.surface.T), errors)
-    _, bounds, _ = within_phases(setting, estimate, regression.solved(width, errors), everything)
-    shift, pins = pinned(setting.prior, width, rows.stacked(bounds))
+    ladder, bounds = setting.ladder(estimate.surface.T), bounds_of(setting, estimate, everything)
+    fitted = Regression(setting.prior, rows).fitted(ladder, np.eye(len(rows.target)), bounds)
+    width = fitted.solution.width
+    shift, pins = pinned(setting.prior, width, rows.stacked(fitted.limits))
     moved, cp0 = np.split(shift, [len(setting.prior.mean)])
     surface = attrs.evolve(estimate.surface, coefficients=setting.prior.mean + moved)
     if not np.isfinite(shift).all():

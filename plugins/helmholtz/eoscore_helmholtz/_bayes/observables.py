@@ -78,10 +78,19 @@ class Linear(NamedTuple):
         return np.sum(sums, axis=(0, 1))
 
 
+def is_cold_liquid(surface: Surface, T: Array, rho: Array) -> Mask:
+    return (rho > 2 * surface.rho) & (0.8 * surface.T > T)
+
+
+def least_stiffness(surface: Surface, T: Array, rho: Array) -> Array:
+    """Of (dP/drho)/(RT). The softest of cold liquids, helium and water, have 10 to 13 times Tc/T - 1."""
+    return np.where(is_cold_liquid(surface, T, rho), 8 * (surface.T / T - 1), _LEAST_STIFFNESS)
+
+
 def _density(surface: Surface, T: Array, rho: Array, P: Array) -> Linear:
     """At the measured density the pressure is linear in the coefficients, and needs no root."""
     A, Z = surface.derivatives(T, rho), P / (rho * surface.R * T)
-    slope = 1 / np.maximum(stiffness(A), _LEAST_STIFFNESS)
+    slope = 1 / np.maximum(stiffness(A), least_stiffness(surface, T, rho))
     parts = ((rho, weighing(len(T), {A01: -slope})),)
     return Linear((1 + A[A01] - Z) * slope, parts, -thermal_pressure(A) * slope, Z * slope)
 

@@ -25,7 +25,7 @@ class Width(NamedTuple):
     @property
     def of_blocks(self) -> tuple[float, float, float]:
         """An unusual fluid needs more of the shapes that no fluid of the library has."""
-        return self.scale, self.association, self.scale**1.5
+        return self.scale, self.scale * self.association, self.scale**1.5
 
 
 class Prior(NamedTuple):

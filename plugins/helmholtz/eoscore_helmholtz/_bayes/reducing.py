@@ -9,7 +9,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from eoscore_helmholtz._bayes.estimate import Estimate, Setting, settled
+from eoscore_helmholtz._bayes.estimate import Estimate, Setting, Span, settled
 from eoscore_helmholtz._bayes.observables import SATURATED
 from eoscore_helmholtz._bayes.series import Series
 from eoscore_helmholtz._bayes.substance import Knowledge
@@ -23,6 +23,8 @@ _COLDEST = 0.28
 # In ln T: the first step away from the start, and the finest spacing of trials.
 _FIRST_STEP, _FINEST = 0.03, 0.004
 _MOST_STEPS, _MOST_REFINEMENTS, _HOPELESS = 10, 4, 5.0
+# How far a liquid's reduced density can lie from the average fluid's, as a factor.
+_LIQUID_LATITUDE = 1.13
 # Whatever the evidence claims, ln Tc is uncertain by this share of its distance from the data.
 _FLOOR = 0.08
 
@@ -43,18 +45,25 @@ def _densities(sample: Mapping[int, Series]) -> Array:
     columns = [np.empty((3, 0))]
     for states in (series.states for series in sample.values()):
         if states.kind in ("PVT", "rho_liquid"):
-            columns.append(np.array([states.T, 1e6 + 0 * states.T if states.P is None else states.P, states.value]))
+            columns.append(
+                np.array([states.T, 1e6 + 0 * states.T if states.P is None else states.P, states.value])
+            )
     return np.hstack(columns)
 
 
-def _matched(estimate: Estimate, densities: Array) -> Estimate:
-    """With the reducing density at which the liquid is about right. It is too stiff to get there by slopes."""
-    surface = estimate.surface
-    T, P, rho = densities[:, (densities[2] > 1.8 * surface.rho) & (densities[0] < 0.9 * surface.T)][:, ::3]
+def _typical(setting: Setting, near: Estimate, T_reducing: float, densities: Array) -> tuple[Estimate, Span]:
+    """A start for a trial, and the reducing densities that it may move among.
+
+    A liquid is too stiff to be reached by slopes, so there the start is the average fluid of the same density.
+    """
+    estimate = moved(near, T_reducing, near.surface.rho)
+    T, P, rho = densities[:, (densities[2] > 1.8 * near.surface.rho) & (densities[0] < 0.9 * T_reducing)]
     if not len(T):
-        return estimate
-    roots = Isotherms(surface, T).root(P / (surface.rho * surface.R * T), True)
-    return moved(estimate, surface.T, float(np.median(rho / roots)))
+        return estimate, (0.0, math.inf)
+    surface = attrs.evolve(estimate.surface, coefficients=setting.prior.mean)
+    matched = float(np.median(rho / Isotherms(surface, T).root(P / (surface.rho * surface.R * T), True)))
+    start = attrs.evolve(estimate, surface=attrs.evolve(surface, rho=matched))
+    return start, (matched / _LIQUID_LATITUDE, matched * _LIQUID_LATITUDE)
 
 
 class _Profile:
@@ -69,8 +78,8 @@ class _Profile:
         self.highest = max(math.log(setting.coldest / _COLDEST), self.lowest + 0.3)
 
     def trial(self, log_T: float, near: Estimate) -> Estimate:
-        start = _matched(moved(near, math.exp(log_T), near.surface.rho), self.liquid)
-        self.trials[log_T] = settled(self.setting, self.sample, start, passes=5, stretch=True, reweigh=False)
+        start, span = _typical(self.setting, near, math.exp(log_T), self.liquid)
+        self.trials[log_T] = settled(self.setting, self.sample, start, passes=4, stretch=span, reweigh=False)
         return self.trials[log_T]
 
     def score(self, log_T: float) -> float:
@@ -116,8 +125,8 @@ class _Profile:
 def placed(setting: Setting, sample: Mapping[int, Series], known: Knowledge, start: Estimate) -> Placed:
     profile = _Profile(setting, sample, known)
     first = min(max(math.log(start.surface.T), profile.lowest + _FINEST), profile.highest)
-    start = _matched(moved(start, math.exp(first), start.surface.rho), profile.liquid)
-    start = settled(setting, sample, start, stretch=True)
+    start, span = _typical(setting, start, math.exp(first), profile.liquid)
+    start = settled(setting, sample, start, stretch=span)
     profile.trial(first, start)
     profile.walk(first, 1)
     profile.walk(first, -1)

@@ -18,6 +18,7 @@ from eoscore_helmholtz._terms import Array
 Ladder = Sequence[tuple[Width, float]]
 # Keeps the covariance of the rows positive definite in spite of rounding.
 _JITTER = 1e-13
+_SURPRISE = 4.0
 
 
 class Rows(NamedTuple):
@@ -31,6 +32,26 @@ class Rows(NamedTuple):
 
     def stacked(self, *others: Rows) -> Rows:
         return Rows(*map(np.concatenate, zip(self, *others, strict=True)))
+
+
+class Bounds(NamedTuple):
+    """``rows.matrix @ shift`` must be at least ``rows.target``, to within ``softness``.
+
+    One that is missed by more than its ``hopeless`` number of standard deviations is taken for a wrong datum.
+    """
+
+    rows: Rows
+    softness: float
+    hopeless: Array
+
+
+class Fitted(NamedTuple):
+    """The posterior at one width. ``limits`` are rows with unit errors that do the work of the bounds."""
+
+    solution: Solution
+    shift: Array
+    limits: Rows
+    log_evidence: float
 
 
 class Regression:
@@ -56,7 +77,7 @@ class Regression:
         lower = self._cholesky(width, errors)
         return float(-lower[-1, :-1] @ lower[-1, :-1] / 2 - np.log(np.diag(lower)[:-1]).sum())
 
-    def averaged(self, ladder: Ladder, errors: Array) -> tuple[Width, float]:
+    def averaged(self, ladder: Ladder, errors: Array, bounds: Bounds | None = None) -> tuple[Width, float]:
         """The width averaged by its evidence, and the logarithm of the evidence of them all."""
         scores = np.full(len(ladder), -np.inf)
         for place, (width, log_prior) in enumerate(ladder):
@@ -64,12 +85,24 @@ class Regression:
             is_third = place > 1 and width.scale > ladder[place - 1][0].scale > ladder[place - 2][0].scale
             if not (is_third and scores[place - 1] <= min(scores[place - 2], scores.max() - 8)):
                 scores[place] = self.log_evidence(width, errors) + log_prior
+                scores[place] += self.solved(width, errors).bounded(bounds)[2] if bounds else 0.0
         weights = np.exp(scores - scores.max())
         scale, association = weights @ np.array([width for width, _ in ladder]) / weights.sum()
         return Width(float(scale), math.sqrt(association)), float(scores.max() + np.log(weights.sum()))
 
     def solved(self, width: Width, errors: Array) -> Solution:
         return Solution(self, width, np.asarray(np.linalg.inv(self._cholesky(width, errors)[:-1, :-1])))
+
+    def fitted(self, ladder: Ladder, errors: Array, bounds: Bounds) -> Fitted:
+        """At the averaged width. The bounds have a say in that only where they surprise it."""
+        width, log_evidence = self.averaged(ladder, errors)
+        solution = self.solved(width, errors)
+        shift, limits, log_probability = solution.bounded(bounds)
+        if log_probability > -_SURPRISE or len(ladder) == 1:
+            return Fitted(solution, shift, limits, log_evidence + log_probability)
+        width, log_evidence = self.averaged(ladder, errors, bounds)
+        solution = self.solved(width, errors)
+        return Fitted(solution, *solution.bounded(bounds)[:2], log_evidence)
 
     def moved(self, width: Width, matrix: Array) -> Array:
         """``matrix`` times the prior covariance of all the unknowns."""
@@ -95,19 +128,18 @@ class Solution:
         after = before - self._regression.moved(self.width, explained @ self._whitening @ rows)
         return before @ matrix.T - explained @ explained.T, after
 
-    def bounded(self, bounds: Rows, softness: float, hopeless: float) -> tuple[Array, Rows, float]:
-        """Also require ``bounds.matrix @ shift >= bounds.target``, to within ``softness``.
+    def bounded(self, required: Bounds) -> tuple[Array, Rows, float]:
+        """Each bound in turn becomes the row that gives the same mean and variance as cutting off the tail.
 
-        Each bound in turn becomes the row that gives the same mean and variance as cutting the distribution
-        off. One that is missed by more than ``hopeless`` standard deviations is taken for a wrong datum.
         Returns the new shift, those rows with unit errors, and the logarithm of the bounds' probability.
         """
+        bounds, softness = required.rows, required.softness
         own, with_unknowns = self.covariance(bounds.matrix)
         shift, log_probability = self.shift, 0.0
         weights, targets = np.zeros((2, len(own)))
         for k in np.argsort(bounds.matrix @ shift - bounds.target):
             variance, now = max(own[k, k], 0) + softness**2, bounds.matrix[k] @ shift
-            z = (now - bounds.target[k]) / math.sqrt(variance)
+            z, hopeless = (now - bounds.target[k]) / math.sqrt(variance), required.hopeless[k]
             probability = math.erfc(-max(z, -hopeless) / math.sqrt(2)) / 2
             log_probability += math.log(probability) - max(-z - hopeless, 0)
             if not -hopeless < z < 3:

@@ -37,6 +37,7 @@ _HABITS = {
 _FINEST = 2e-5
 # Points with no source are taken at their word, but for a total and an offset of at least these.
 _LEAST_TOTAL, _LEAST_OFFSET = 2e-4, 5e-5
+_WAVES = np.arange(2, 9)
 # A residual beyond so many standard deviations counts as if its point were that much less certain.
 _OUTLYING = 3.5
 
@@ -120,7 +121,9 @@ class Series:
         other = self.states.value if self.states.kind == "PVT" else self.states.P
         along = np.zeros(len(self)) if other is None else _centred(other, 0.03)
         excess = np.maximum(sigma / typical - 1, 0)
-        drifts = drift * np.column_stack([T, T * T / 2, along, excess])
+        # An instrument is calibrated at each temperature, so isotherms also shift one by one.
+        waves = np.cos(np.pi / 2 * np.outer(T + 1, _WAVES)) / _WAVES
+        drifts = drift * np.column_stack([T, along, T * along / 2, excess, 0.5 * waves])
         return self.size[:, None] * np.column_stack([np.full(len(self), offset), drifts])
 
 
