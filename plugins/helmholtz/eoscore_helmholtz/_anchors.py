@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eoscore import FitProblem
+from eoscore import Dataset, FitProblem, Measurements
 from eoscore_helmholtz._bayes import Posterior
 from eoscore_helmholtz._bayes.basis import A01, A02, A11, A20, Basis, stiffness, thermal_pressure, weighing
 from eoscore_helmholtz._bayes.observables import Linear, States, linearized
@@ -31,6 +31,7 @@ class Anchor(NamedTuple):
 
     T: Array
     linear: Linear
+    #: A short equation is no finer than this.
     floor: Array
     #: However little the posterior knows, the equation must not stray so far as to be unphysical.
     ceiling: Array | float
@@ -52,7 +53,7 @@ def _states(surface: Surface, T: Array, highest: float) -> tuple[Array, Array]:
 
 
 def _anchors(surface: Surface, isotherms: Array, highest: float, slack: float) -> Iterator[Anchor]:
-    """Density, compressibility, expansivity, cv and vapour pressure. A short equation is no finer than the floors."""
+    """Density, compressibility, thermal pressure, cv and vapour pressure."""
     T, rho = _states(surface, isotherms, highest)
     A, delta = surface.derivatives(T, rho), rho / surface.rho
     stiff, thermal = np.maximum(stiffness(A), 0.05), np.maximum(thermal_pressure(A), 0.3)
@@ -72,7 +73,7 @@ def _anchors(surface: Surface, isotherms: Array, highest: float, slack: float) -
 
 
 def _dome(surface: Surface, coldest: float) -> Anchor:
-    """The slope of the isotherms between the phases and past the critical point, which keeps the loop single."""
+    """The isotherms' slope between the phases and past the critical point, which keeps the loop single."""
     T = surface.T * np.append(np.linspace(min(coldest / surface.T, 0.6), 0.9, 5), [0.96, 1.0, 1.04])
     _, liquid, vapor = surface.saturation(T)
     liquid, vapor = np.maximum(liquid, 1.6 * surface.rho), np.minimum(vapor, 0.4 * surface.rho)
@@ -85,7 +86,8 @@ def _dome(surface: Surface, coldest: float) -> Anchor:
 
 def anchor_rows(problem: FitProblem, posterior: Posterior, basis: Basis, reducing: Surface) -> Rows:
     """Rows for ``basis`` at the reducing point of ``reducing``. Their squares add up to a mean."""
-    surface, parts = posterior.surface, [problem.data, *problem.data.measurements]
+    surface = posterior.surface
+    parts: list[Dataset | Measurements] = [problem.data, *problem.data.measurements]
     T = np.concatenate([part.T for part in parts])
     measured = np.concatenate([part.P for part in parts if part.P is not None])
     critical = 0.27 * surface.rho * surface.R * surface.T
@@ -112,7 +114,7 @@ def anchor_rows(problem: FitProblem, posterior: Posterior, basis: Basis, reducin
 
 
 def critical_rows(problem: FitProblem, basis: Basis, reducing: Surface) -> Rows:
-    """The conditions of ``critical=``, in units of rho R T: a flat isotherm on both sides, and the pressure."""
+    """The conditions of ``critical=``, in units of rho R T: a flat inflection, and the pressure."""
     if not problem.options.critical:
         return Rows(np.empty((0, len(basis))), np.empty(0))
     T, P, rho = problem.options.critical

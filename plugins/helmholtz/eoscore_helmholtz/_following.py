@@ -1,4 +1,4 @@
-"""The default selection: a short equation that fits the data, and follows the posterior where they are silent."""
+"""The default: a short equation that fits the data, and follows the posterior where they are silent."""
 
 from __future__ import annotations
 
@@ -136,9 +136,8 @@ class Follower:
         order = np.argsort(subset.columns)
         data = self.problem.data
         matrix, target = _scaled(self.anchors, math.sqrt(len(data) + sum(map(len, data.measurements))))
-        triangle = np.linalg.qr(
-            np.column_stack([matrix[:, np.array(subset.columns)[order]], target]), mode="r"
-        )
+        rows = np.column_stack([matrix[:, np.array(subset.columns)[order]], target])
+        triangle = np.asarray(np.linalg.qr(rows, mode='r'))
         problem = self._posed(self._form(subset)).expecting(
             triangle[: len(order), :-1], triangle[: len(order), -1]
         )

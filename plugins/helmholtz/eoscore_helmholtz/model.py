@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import attrs
@@ -50,6 +51,9 @@ class Helmholtz(Model):
 
     name: ClassVar[str] = "helmholtz"
     default_fitter: ClassVar[str] = "term-selection"
+    suits = MappingProxyType(
+        {"general": (0.9, "its terms are chosen from the data, and it gives every property")}
+    )
 
     form: tuple[_terms.Term, ...] = attrs.field(default=(), converter=_terms.checked)
     T_reducing: float | None = attrs.field(default=None, converter=_reducing)

@@ -65,7 +65,7 @@ def _faults(surface: Surface, T: Array) -> Rows:
 
 
 def _nearest(bounds: Array, least: Array) -> Array:
-    """The shortest z with ``bounds @ z >= least``, from the dual problem of Lawson and Hanson (1974), ch. 23."""
+    """The shortest z with ``bounds @ z >= least``, as in Lawson and Hanson (1974), chapter 23."""
     from scipy.optimize import nnls
 
     lengths = np.linalg.norm(bounds, axis=1)
@@ -79,7 +79,7 @@ def with_one_loop(problem: FitProblem, posterior: Posterior) -> Surface:
     """The most probable surface whose isotherms have one loop, and that has any critical point given."""
     mean = surface = posterior.surface
     factor = posterior.factor[: len(mean.basis)]
-    coldest = min(part.T.min() for part in (problem.data, *problem.data.measurements) if len(part))
+    coldest = np.concatenate([problem.data.T, *(other.T for other in problem.data.measurements)]).min()
     T = np.append(
         np.geomspace(min(coldest, _COLD * mean.T), 0.995 * mean.T, 60), mean.T * np.geomspace(1.03, 3, 12)
     )

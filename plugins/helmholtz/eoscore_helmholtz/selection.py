@@ -175,7 +175,7 @@ def _following(problem: FitProblem, plausibility: float) -> Fit:
     failure = FitError("No terms fit these data.")
     for subset in follower.ranked():
         trials = map(follower.trial, follower.search)
-        candidates = tuple(Candidate(len(form), *scores, form) for form, *scores in trials)
+        candidates = tuple(Candidate(len(t.form), t.rms, t.held_out, t.penalty, t.form) for t in trials)
         try:
             return follower.finished(subset, _Following(candidates, len(subset.columns), posterior))
         except FitError as error:

@@ -129,7 +129,7 @@ def measured_rows(
 ) -> tuple[Rows, Array, Array]:
     """The data in their own order, near the posterior's mean, as rows for the coefficients of another basis.
 
-    Also gives each point's stated uncertainty or its noise, and its residual without the errors that it shares.
+    Also gives each point's stated uncertainty or its noise, and its residual less the shared errors.
     """
     everything = series_of(problem)
     setting = setting_of(problem, everything, knowledge_of(problem))

@@ -25,6 +25,7 @@ _FIRST_STEP, _FINEST = 0.03, 0.004
 _MOST_STEPS, _MOST_REFINEMENTS, _HOPELESS = 10, 4, 5.0
 # How far a liquid's reduced density can lie from the average fluid's, as a factor.
 _LIQUID_LATITUDE = 1.13
+_GUESS_DOUBT = 0.06
 # Whatever the evidence claims, ln Tc is uncertain by this share of its distance from the data.
 _FLOOR = 0.08
 
@@ -54,7 +55,7 @@ def _densities(sample: Mapping[int, Series]) -> Array:
 def _typical(setting: Setting, near: Estimate, T_reducing: float, densities: Array) -> tuple[Estimate, Span]:
     """A start for a trial, and the reducing densities that it may move among.
 
-    A liquid is too stiff to be reached by slopes, so there the start is the average fluid of the same density.
+    A liquid is too stiff to be reached by slopes, so there the start is the average fluid of its density.
     """
     estimate = moved(near, T_reducing, near.surface.rho)
     T, P, rho = densities[:, (densities[2] > 1.8 * near.surface.rho) & (densities[0] < 0.9 * T_reducing)]
@@ -69,8 +70,11 @@ def _typical(setting: Setting, near: Estimate, T_reducing: float, densities: Arr
 class _Profile:
     """Trials of the reducing temperature, each with the reducing density integrated out."""
 
-    def __init__(self, setting: Setting, sample: Mapping[int, Series], known: Knowledge) -> None:
+    def __init__(
+        self, setting: Setting, sample: Mapping[int, Series], known: Knowledge, guess: float
+    ) -> None:
         self.setting, self.sample, self.known = setting, sample, known
+        self.guess = math.log(guess)
         self.trials: dict[float, Estimate] = {}
         saturated = [series.states.T.max() for series in sample.values() if series.states.kind in SATURATED]
         self.liquid = _densities(sample)
@@ -85,10 +89,16 @@ class _Profile:
     def score(self, log_T: float) -> float:
         estimate, known = self.trials[log_T], self.known
         surface = estimate.surface
+        # The evidence alone puts Tc a few per cent low. So the first guess has a say, with long tails.
+        agreement = -2 * math.log1p(((log_T - self.guess) / _GUESS_DOUBT) ** 2 / 3)
         # A stated uncertainty is doubled, because estimates fail far more often than a normal law allows.
         temperature = (known.T, 2 * known.doubt) if known.T else _TEMPERATURE
         pairs = ((surface.T, temperature), (0.27 * surface.rho * surface.R * surface.T, _PRESSURE))
-        return estimate.log_evidence - sum((math.log(x / median) / u) ** 2 for x, (median, u) in pairs) / 2
+        return (
+            estimate.log_evidence
+            + agreement
+            - sum((math.log(x / median) / u) ** 2 for x, (median, u) in pairs) / 2
+        )
 
     def walk(self, start: float, direction: int) -> None:
         log_T, step = start, _FIRST_STEP
@@ -123,7 +133,7 @@ class _Profile:
 
 
 def placed(setting: Setting, sample: Mapping[int, Series], known: Knowledge, start: Estimate) -> Placed:
-    profile = _Profile(setting, sample, known)
+    profile = _Profile(setting, sample, known, start.surface.T)
     first = min(max(math.log(start.surface.T), profile.lowest + _FINEST), profile.highest)
     start, span = _typical(setting, start, math.exp(first), profile.liquid)
     start = settled(setting, sample, start, stretch=span)
