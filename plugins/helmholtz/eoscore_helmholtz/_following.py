@@ -137,7 +137,7 @@ class Follower:
         data = self.problem.data
         matrix, target = _scaled(self.anchors, math.sqrt(len(data) + sum(map(len, data.measurements))))
         rows = np.column_stack([matrix[:, np.array(subset.columns)[order]], target])
-        triangle = np.asarray(np.linalg.qr(rows, mode='r'))
+        triangle = np.asarray(np.linalg.qr(rows, mode="r"))
         problem = self._posed(self._form(subset)).expecting(
             triangle[: len(order), :-1], triangle[: len(order), -1]
         )

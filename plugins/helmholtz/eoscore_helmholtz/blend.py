@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import lru_cache
+from types import MappingProxyType
 from typing import Any, ClassVar, Literal
 
 import attrs
@@ -64,6 +65,7 @@ class Blend(Helmholtz):
     """
 
     name: ClassVar[str] = "helmholtz-blend"
+    suits = MappingProxyType({})
 
     bubble: Curve = attrs.field(default=(), converter=_curve)
     dew: Curve = attrs.field(default=(), converter=_curve)
