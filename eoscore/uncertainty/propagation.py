@@ -11,9 +11,9 @@ from eoscore._support.batches import flatten, shaped
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Values
 from eoscore._support.wording import as_advice, as_option
-from eoscore.errors import RequestError, UnavailableError, suggest
+from eoscore.errors import RequestError, UnavailableError
 from eoscore.thermo.states.flash import locate, pair_of
-from eoscore.thermo.states.properties import INPUTS, PROPERTIES, require
+from eoscore.thermo.states.properties import INPUTS, PROPERTIES, require, suggest_property
 from eoscore.thermo.states.state import caution
 from eoscore.uncertainty import sensitivity
 from eoscore.uncertainty.sensitivity import Sensitivity
@@ -54,7 +54,7 @@ def shares(eos: EOS, name: str, arguments: dict[str, Any], *, needs_covariance: 
     virial = re.fullmatch(r"B([0-9]{1,3})", name) if isinstance(name, str) else None
     names = [*PROPERTIES, *SATURATION, *CRITICAL, "B2", "B3"]
     if not virial and not (isinstance(name, str) and name in names):
-        raise RequestError(f"There is no uncertainty of {name!r}. {suggest(name, names)}")
+        raise RequestError(f"There is no uncertainty of {name!r}. {suggest_property(name, names)}")
     given = [key for key in INPUTS if key in arguments]
     _check_inputs(name, given, bool(virial))
     allowed = [*given, *(f"u_{key}" for key in given), *(["phase"] if name in PROPERTIES else [])]

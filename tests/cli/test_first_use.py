@@ -53,3 +53,11 @@ def test_the_examples_are_copied_and_replace_nothing(repository, tmp_path, capsy
     (tmp_path / "co2.csv").write_text("mine")
     assert main(["examples", str(tmp_path)]) == 1
     assert (tmp_path / "co2.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize(("word", "name"), [("density", "rho"), ("Enthalpy", "h"), ("speed_of_sound", "w")])
+def test_a_propertys_meaning_leads_to_its_name(co2, word, name):
+    with pytest.raises(eoscore.RequestError, match=rf"Did you mean {name} \("):
+        co2.state(T=350.0, P=1e6)[word]
+    with pytest.raises(eoscore.RequestError, match=rf"Did you mean {name} \("):
+        co2.uncertainty(word, T=350.0, P=1e6, u_T=0.1)

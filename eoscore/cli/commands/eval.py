@@ -17,9 +17,9 @@ from eoscore.cli.flags import reading, scripts, substance, values
 from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser, UsageError, checked
 from eoscore.cli.results import Column
-from eoscore.errors import Caution, EoscoreError, RequestError, UnavailableError, suggest
+from eoscore.errors import Caution, EoscoreError, RequestError, UnavailableError
 from eoscore.thermo.states.flash import SOLVERS, listed_pairs
-from eoscore.thermo.states.properties import INPUTS, MOLAR, PROPERTIES, available
+from eoscore.thermo.states.properties import INPUTS, MOLAR, PROPERTIES, available, suggest_property
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
@@ -288,7 +288,9 @@ class _Query:
         if names == ["all"]:
             return ["phase", *available(self.eos)]
         for name in set(names).difference(PROPERTIES, ["phase"]):
-            raise UsageError(f"There is no property {name!r}. {suggest(name, ['phase', *PROPERTIES])}")
+            raise UsageError(
+                f"There is no property {name!r}. {suggest_property(name, ['phase', *PROPERTIES])}"
+            )
         return names
 
     def state(self) -> list[Column]:

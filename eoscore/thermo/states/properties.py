@@ -6,7 +6,7 @@ The formulas are plain arithmetic, so that complex primitives carry exact deriva
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -79,6 +79,14 @@ MOLAR = {"rho_mass": "rho", "v": "rho", "v_mass": "rho", **{f"{name}_mass": name
 #: The properties that may be inputs of a state, in the order in which a pair names them.
 INPUTS = ("T", "P", "rho", "rho_mass", "v", "v_mass", "quality", "u", "u_mass", "h", "h_mass", "s", "s_mass")
 
+_OTHER_MEANINGS = {
+    "P_sat": "vapour pressure",
+    "T_sat": "saturation temperature",
+    "rho_liquid": "saturated liquid density",
+    "rho_vapor": "saturated vapour density",
+    "B2": "second virial coefficient",
+}
+
 _OPTIONAL = {
     "ideal_gas": ("an ideal-gas heat capacity", "ideal_gas=eoscore.IdealGas.constant(CP0)"),
     "molar_mass": ("a molar mass", "molar_mass=KG_PER_MOL"),
@@ -92,10 +100,22 @@ _SLOPES = {
 }
 
 
+def suggest_property(name: Any, known: Collection[str]) -> str:
+    """As `suggest`, but words such as "enthalpy" lead to the names that mean them."""
+    words = set(str(name).lower().replace("vapor", "vapour").replace("_", " ").split())
+    meanings = {key: row.meaning for key, row in PROPERTIES.items()} | _OTHER_MEANINGS
+    found = [
+        f"{key} ({meaning})"
+        for key, meaning in meanings.items()
+        if key in known and words and words <= set(meaning.lower().partition(" at constant")[0].split())
+    ]
+    return f"Did you mean {' or '.join(found[:3])}?" if found else suggest(name, known)
+
+
 def require(eos: EOS, name: str) -> None:
     """Raise unless there is such a property and the equation has all that it needs."""
     if not isinstance(name, str) or name not in PROPERTIES:
-        raise RequestError(f"There is no property {name!r}. {suggest(name, PROPERTIES)}")
+        raise RequestError(f"There is no property {name!r}. {suggest_property(name, PROPERTIES)}")
     needs = PROPERTIES[name].needs
     if "helmholtz" in needs:
         eos._equation.require("ideal_gas_limit", f"Helmholtz energy, so no {name}")
