@@ -1,4 +1,4 @@
-"""Reading a million-row CSV file, against pandas."""
+"""Reading a million-row CSV file: against pandas, and with irregular rows against without."""
 
 import tempfile
 from collections.abc import Iterator
@@ -20,8 +20,35 @@ def _frame() -> pd.DataFrame:
     return pd.DataFrame({"T/K": T, "p/MPa": 8.314e-3 * rho * T, "rho/(mol/L)": rho})
 
 
+def _irregular(regular: str) -> str:
+    """With a comment every 100,000 rows, a footer, and a missing cell in one row of a hundred."""
+    lines = regular.splitlines()
+    for number in range(50, ROWS, 100):
+        lines[number] = lines[number].rpartition(",")[0] + ("," if number % 200 == 50 else ",n/a")
+    for number in range(ROWS - 50_000, 0, -100_000):
+        lines.insert(number, "# The bath was refilled.")
+    return "\n".join([*lines, "End of the log", ""])
+
+
+def _quietly(path: Path) -> eoscore.Dataset:
+    with eoscore.quietly():
+        return eoscore.read(path)
+
+
+def _against_regular(frame: pd.DataFrame) -> Result:
+    with tempfile.TemporaryDirectory() as folder:
+        regular, irregular = Path(folder, "regular.csv"), Path(folder, "irregular.csv")
+        frame.to_csv(regular, index=False, float_format="%.7g")
+        irregular.write_text(_irregular(regular.read_text()))
+        np.testing.assert_array_equal(_quietly(irregular).T, np.delete(_quietly(regular).T, np.s_[49::100]))
+        ours, peer = best_times(partial(_quietly, irregular), partial(_quietly, regular), repeat=7)
+    name = "time to read a million rows with a footer, comments and 1 % missing cells, over regular ones"
+    return Result(name, ours / peer, 3.0, f"{duration(ours)} against {duration(peer)}", at_most=True)
+
+
 def run() -> Iterator[Result]:
     frame = _frame()
+    yield _against_regular(frame)
     labelled = frame.assign(source=np.repeat(["Michels", "Kendall-Sage"], ROWS // 2))
     cases = (
         ("7 digits", frame, "%.7g"),
