@@ -175,6 +175,8 @@ def _terms(text: str) -> list[tuple[str, int]] | None:
 def _product(terms: list[tuple[str, int]], scale: float, common_only: bool) -> Unit | None:
     factors: list[tuple[Unit, int]] = []
     for word, power in terms:
+        # Among other words, as in "KG/M3", a capital M is the metre.
+        word = "m" if word == "M" and len(terms) > 1 else word
         unit = _WORDS.get(word) or _ANY_CASE.get(word.lower())
         # Run together, as in "kgm-3" and "ms-1", the power belongs to the second word.
         splits = [i for i in range(1, len(word)) if word[:i] in _WORDS and word[i:] in _WORDS]

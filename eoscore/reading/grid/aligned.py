@@ -16,8 +16,9 @@ _FUSED = re.compile(r"[-+\d.,eEdD]*[\d.][\s;|,]+[-+.]?\d[-+\d.,eEdD\s;|]*")
 _GAP = re.compile(r"\s{2,}|\t")
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _WORD = re.compile(r'"[^"]*"|\S+')
-# The spaces inside "998.2 ± 0.3" and "998.2 (3)".
-_INSIDE_A_VALUE = re.compile(rf"(?<=\d) *{PLUS_MINUS} *(?=\.?\d)|(?<=\d) \((?=[\d.,]+\))")
+_CORNER = r"(?<!\S)(?:[^\s\d\\]++ ?){1,3}\\(?: ?[^\s\d\\]++){1,3}"
+# The spaces inside "998.2 ± 0.3", "998.2 (3)" and the corner of a matrix, "p/MPa \ T/K".
+_INSIDE_A_VALUE = re.compile(rf"(?<=\d) *{PLUS_MINUS} *(?=\.?\d)|(?<=\d) \((?=[\d.,]+\))|{_CORNER}")
 _NO_BREAK = "\u2063"
 _MAY_STATE = re.compile(r"[=:]|\d\)? ?(?:[KC°]|deg|[kM]?Pa|bar|atm|psi)")
 
@@ -61,7 +62,6 @@ def aligned_rows(lines: Sequence[str], name: str, skip: Collection[int]) -> list
     data = {number: cells for number, cells in data.items() if number > header or len(cells) == usual}
     if len({len(cells) for cells in data.values()}) > 1 or any(_has_spaced_label(c) for c in data.values()):
         data = _ragged({number: _glued(kept[number].partition(" #")[0]) for number in data}, data, name)
-        data = {number: [cell.replace(_NO_BREAK, "") for cell in cells] for number, cells in data.items()}
     width = max(map(len, data.values()), default=0)
     spans = _spans([kept[number] for number in itertools.islice(data, 50)])
     for cells in data.values():
@@ -137,7 +137,7 @@ def _ragged(lines: dict[int, str], words: dict[int, list[str]], name: str) -> di
     padded = any(_GAP.search(line) for line in lines.values())
     attempts = [with_gaps, by_position] if padded else []
     for attempt in [*attempts, by_words, with_last_label]:
-        rows = attempt()
+        rows = {n: [cell.replace(_NO_BREAK, "") for cell in cells] for n, cells in attempt().items()}
         numeric = sum(map(count_numbers, rows.values()))
         # Splitting must not hide the numbers at the start of a row inside a label.
         intact = all(is_number(rows[n][0]) or not rows[n][0] or not is_number(words[n][0]) for n in rows)

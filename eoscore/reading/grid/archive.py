@@ -57,7 +57,7 @@ class Archive:
     def _blocks(self, member: str) -> Iterator[bytes]:
         with self._zip.open(member) as file:
             while block := file.read(_BLOCK):
-                yield block if _UNPLACED.search(block) else _EMPTY_ROWS.sub(b"", _EMPTY_CELLS.sub(b"", block))
+                yield _without_empty_cells(block)
 
     def _parser(
         self, start: Callable[[str, dict[str, str]], None], end: Callable[[str], None]
@@ -83,3 +83,11 @@ class Archive:
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = enter, leave, refuse
         return parser
+
+
+def _without_empty_cells(block: bytes) -> bytes:
+    # The rows after the last value go at one stroke.
+    start = block.find(b'</row><row r="', max(block.rfind(b"</c>"), 0))
+    if 0 <= start < (end := block.rfind(b"</row>")):
+        block = block[:start] + block[end:]
+    return block if _UNPLACED.search(block) else _EMPTY_ROWS.sub(b"", _EMPTY_CELLS.sub(b"", block))

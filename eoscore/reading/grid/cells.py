@@ -82,11 +82,19 @@ def annotated(cell: str) -> Annotated | None:
     if len(cell) > _LONGEST or not _ANNOTATION.search(cell):
         return None
     text = plain(cell)
-    if found := _FOOTNOTE.fullmatch(text):
-        # "10^5" is a power.
-        is_value = readings(found[1]) and not (found[1] == "10" and text[-1].isdigit())
-        inner = Annotated(found[1]) if is_value else annotated(found[1])
-        return inner and inner._replace(has_footnote=True)
+    return _with_uncertainty(text) or _with_footnote(text)
+
+
+def _with_footnote(text: str) -> Annotated | None:
+    found = _FOOTNOTE.fullmatch(text)
+    # "10^5" is a power.
+    if not found or (found[1] == "10" and text[-1].isdigit()):
+        return None
+    inner = Annotated(found[1]) if readings(found[1]) else _with_uncertainty(found[1])
+    return inner._replace(has_footnote=True) if inner else None
+
+
+def _with_uncertainty(text: str) -> Annotated | None:
     if found := _CONCISE.fullmatch(text):
         value, digits, power = found.groups("")
         parts = Annotated(value + power, _in_last_digits(digits, value) + power)
@@ -111,7 +119,8 @@ def _in_last_digits(digits: str, value: str) -> str:
 
 def marks_in(cells: Iterable[str | float]) -> frozenset[str]:
     """The decimal marks that some cell proves to be in use."""
-    found = (readings(cell) for cell in cells if isinstance(cell, str))
+    texts = (cell for cell in cells if isinstance(cell, str))
+    found = (readings(text) or readings((annotated(text) or Annotated("")).value) for text in texts)
     return frozenset(mark for options in found if len(options) == 1 for mark in options)
 
 

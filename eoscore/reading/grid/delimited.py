@@ -9,7 +9,15 @@ from eoscore.errors import DataError
 from eoscore.reading.grid.aligned import aligned_rows, header_cells, is_fused
 from eoscore.reading.grid.cells import is_number
 from eoscore.reading.grid.head import find_head
-from eoscore.reading.grid.rows import COMMENT, Row, count_numbers, count_roles, is_comment, is_units
+from eoscore.reading.grid.rows import (
+    COMMENT,
+    Row,
+    count_numbers,
+    count_roles,
+    is_comment,
+    is_heading,
+    is_units,
+)
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -52,12 +60,26 @@ def records_of(lines: Sequence[str], name: str, separator: str) -> list[Row]:
             cells = [cell.strip() for cell in record]
             if reader.line_num > number:
                 _check_quotes(cells, separator, f"{name}, row {number}")
+            if separator == "," and cells and (" " in cells[0] or "=" in cells[0]):
+                cells = _with_decimal_commas(cells)
             if any(cells):
                 rows.append(Row(number, cells))
             number = reader.line_num + 1
     except csv.Error as error:
         raise DataError(f"{name}, row {number}: {error}. Is a closing quote missing?") from None
     return rows
+
+
+def _with_decimal_commas(cells: list[str]) -> list[str]:
+    """Nobody quotes a comment or a heading, so "T = 298,15 K" comes in two pieces."""
+    result = cells[:1]
+    for cell in cells[1:]:
+        if re.match(r"\d+(?![\d.])", cell) and re.search(r"[=:\s][-+]?\d+$", result[-1]):
+            result[-1] += f",{cell}"
+        else:
+            result.append(cell)
+    is_text = len(result) < len(cells) and not count_numbers(result) and is_heading(result)
+    return result if is_text else cells
 
 
 def _check_quotes(cells: Sequence[str], separator: str, place: str) -> None:

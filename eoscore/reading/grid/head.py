@@ -63,9 +63,13 @@ def find_head(rows: Sequence[Row]) -> Head:
     for side in (below, above):
         for count in range(1, len(side) + 1):
             taller = _stacked(rows, main, sorted({*used, *side[:count]}))
-            if taller != headers or (side is below and is_units(rows[side[count - 1]])):
+            if taller != headers or (side is below and _is_of_units(rows[side[count - 1]])):
                 headers, used = taller, sorted({*used, *side[:count]})
     return Head(headers, [rows[main], *(rows[i] for i in used if i != main)], used[-1] + 1)
+
+
+def _is_of_units(row: Row) -> bool:
+    return is_units(row) or all(text in NO_UNIT for text in texts_of(row.cells))
 
 
 def _is_text(row: Row) -> bool:
@@ -169,7 +173,7 @@ def _stacked(rows: Sequence[Row], main: int, indices: Sequence[int]) -> list[str
 
 def _pieces(row: Row, headers: Sequence[str], *, spans: bool) -> list[Piece]:
     """What a row says of each column. A cell spans the empty ones to its right."""
-    texts = texts_of(row.cells)
+    texts = ["" if text in NO_UNIT else text for text in texts_of(row.cells)]
     texts += [""] * (len(headers) - len(texts))
     left = next((i for i, header in enumerate(headers) if header), 0)
     known = [parse_header(text, common_only=True) for text in (texts[left], f"{texts[left]} {headers[left]}")]

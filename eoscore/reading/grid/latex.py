@@ -27,63 +27,31 @@ _FONTS = (
     "ensuremath "
     "left right si SI unit qty num tablenum ce makecell thead small footnotesize textsubscript"
 )
-_MACROS = dict.fromkeys(_FONTS.split(), "") | {
-    "rho": "ρ",
-    "varrho": "ρ",
-    "theta": "θ",
-    "vartheta": "θ",
-    "sigma": "σ",
-    "delta": "δ",
-    "Delta": "Δ",
-    "mu": "μ",
-    "eta": "η",
-    "pm": "±",
-    "times": "×",
-    "cdot": "·",
-    "approx": "≈",
-    "prime": "'",
-    "dagger": "†",
-    "circ": "°",
-    "degree": "°",
-    "textdegree": "°",
-    "textminus": "-",
-    "textperthousand": "‰",
-    "permil": "‰",
-    "quad": " ",
-    "qquad": " ",
-    "dots": "...",
-    "ldots": "...",
-    "textsuperscript": "^",
-    "tnote": "^",
-    "backslash": "\\",
-    "textbackslash": "\\",
-    # siunitx
-    "kilo": " k",
-    "mega": " M",
-    "giga": " G",
-    "hecto": " h",
-    "deci": " d",
-    "centi": " c",
-    "milli": " m",
-    "kelvin": "K ",
-    "celsius": "°C ",
-    "degreeCelsius": "°C ",
-    "pascal": "Pa ",
-    "kilogram": "kg ",
-    "gram": "g ",
-    "metre": "m ",
-    "meter": "m ",
-    "mole": "mol ",
-    "litre": "L ",
-    "liter": "L ",
-    "second": "s ",
-    "joule": "J ",
-    "percent": "%",
-    "per": "/",
-    "cubed": "^3 ",
-    "squared": "^2 ",
-    **{name: f"{name} " for name in ("K", "Pa", "kPa", "MPa", "bar", "kg", "g", "m", "cm", "mol", "s", "J")},
-}
+_SYMBOLS = (
+    "rho:ρ varrho:ρ theta:θ vartheta:θ sigma:σ delta:δ Delta:Δ mu:μ eta:η pm:± times:× cdot:· approx:≈ "
+    "prime:' dagger:† circ:° degree:° textdegree:° textminus:- textperthousand:‰ permil:‰ dots:... "
+    "ldots:... textsuperscript:^ tnote:^ percent:% per:/"
+)
+# Those of siunitx.
+_PREFIXES = "kilo:k mega:M giga:G hecto:h deci:d centi:c milli:m"
+_UNITS = (
+    "kelvin:K celsius:°C degreeCelsius:°C pascal:Pa kilogram:kg gram:g metre:m meter:m mole:mol litre:L "
+    "liter:L second:s joule:J cubed:^3 squared:^2 K:K Pa:Pa kPa:kPa MPa:MPa bar:bar kg:kg g:g m:m cm:cm "
+    "mol:mol s:s J:J"
+)
+
+
+def _spelt(pairs: str, form: str) -> dict[str, str]:
+    return {name: form.format(text) for name, text in (pair.split(":") for pair in pairs.split())}
+
+
+_MACROS = (
+    dict.fromkeys(_FONTS.split(), "")
+    | {"quad": " ", "qquad": " ", "backslash": " \\ ", "textbackslash": " \\ "}
+    | _spelt(_SYMBOLS, "{}")
+    | _spelt(_PREFIXES, " {}")
+    | _spelt(_UNITS, "{} ")
+)
 
 
 def holds_tables(start: str) -> bool:
@@ -149,8 +117,8 @@ def _plain(source: str) -> str:
     text = re.sub(r"\\(?:SI|qty)(\{[^{}]*\})", r"\1 ", source[:_LONGEST_CELL])
     text = re.sub(r"\\(si|unit)\{([^{}]*)\}", r"(\2)", text)
     text = re.sub(r"\\cubic\s*((?:\\(?:deci|centi))?\\met(?:re|er))", r"\1\\cubed", text)
-    text = re.sub(r"\\([A-Za-z]+)", lambda macro: _MACROS.get(macro[1], macro[0]), text)
     text = re.sub(r"\\[,;: ]|~", " ", text).replace("\\!", "")
+    text = re.sub(r"\\([A-Za-z]+)", lambda macro: _MACROS.get(macro[1], macro[0]), text)
     text = re.sub(r"\\([%&_#])", r"\1", re.sub(r"\\[()]|[${}]", "", text))
     text = " ".join(text.split()).replace(" ^", "^").replace(" )", ")").replace("( ", "(")
     text = re.sub(r"\^ ?(?=[°'])", "", re.sub(r"\(\(([^()]*)\)\)", r"(\1)", text))

@@ -9,7 +9,7 @@ from eoscore.reading.grid import headers
 from eoscore.reading.grid.names import Heading
 from eoscore.substances.names import known_fluid
 
-_LONGEST = 400
+_LONGEST = 1000
 _VALUE = re.compile(
     r"(?<![\w.,^])(?<!\w-)\(?(?P<number>[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(?![\d^])"
     r"(?:\(\d+\)| ?(?:±|\+/-) ?\d+(?:[.,]\d+)?\)?)?"

@@ -8,8 +8,10 @@ from eoscore._support.wording import as_option
 from eoscore.errors import Caution, DataError, RequestError
 from eoscore.reading.grid import _scanner as native
 from eoscore.reading.grid import bulk, files, html, latex, layout
-from eoscore.reading.grid.delimited import rows_of, separator_of
+from eoscore.reading.grid.delimited import SPACES, rows_of, separator_of
+from eoscore.reading.grid.head import HEAD_ROWS
 from eoscore.reading.grid.layout import Grid
+from eoscore.reading.grid.rows import count_numbers
 from eoscore.reading.grid.sheets import Sheet, grids_of
 
 MAX_LINE_LENGTH = 100_000
@@ -34,6 +36,7 @@ def read_text(
     if markup is None:
         _check_plain(start, name, sheet)
         size = _measured(content, name)
+        _check_cells(start, size, name, separator)
         if encoding in (None, "utf-8") and (grid := bulk.read(content, name, separator, decimal, skip, size)):
             return [grid]
     text, encoding, guessed = files.decode(content, name, encoding)
@@ -72,6 +75,16 @@ def _measured(content: bytes, name: str) -> int:
     return filled
 
 
+def _check_cells(start: str, lines: int, name: str, separator: str | None) -> None:
+    """A few lines show that a table is too large, long before all are split."""
+    if lines * layout.MAX_COLUMNS <= layout.MAX_CELLS and len(start) < _HEAD_BYTES // 2:
+        return
+    sample = start.rsplit("\n", 6)[1:-1]
+    separator = separator or separator_of(sample)
+    widths = (count_numbers(line.split(None if separator == SPACES else separator)) for line in sample)
+    layout.check_size(min(widths, default=0), max(lines - HEAD_ROWS, 0), name)
+
+
 def _grid(
     text: str, content: bytes, name: str, separator: str | None, decimal: str | None, skip: Collection[int]
 ) -> Grid:
@@ -80,9 +93,6 @@ def _grid(
     if recoded != content and (grid := bulk.read(recoded, name, separator, decimal, skip, size)):
         return grid
     del recoded
-    head = text[:_HEAD_BYTES].split("\n")[: bulk.BULK_LINES]
-    separator = separator or separator_of(head)
-    if separator != " ":
-        layout.check_size(min(line.count(separator) + 1 for line in head[len(head) // 2 :][:20]), size, name)
+    separator = separator or separator_of(text[:_HEAD_BYTES].split("\n")[: bulk.BULK_LINES])
     grid = layout.build_grid(rows_of(text.split("\n"), name, separator, skip), name, skip, delimited=True)
     return attrs.evolve(grid, format={"separator": separator})

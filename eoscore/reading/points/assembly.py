@@ -140,7 +140,7 @@ class Assembly:
 
     def _exclude(self, mask: Mask, reason: str, advice: str = "") -> None:
         if (new := mask & ~self.excluded).any():
-            self.omitted.append(Omission(self.row[new], reason, True, advice))
+            self.omitted.append(Omission(np.unique(self.row[new]), reason, True, advice))
         self.excluded |= mask
 
     def _rows(self, kind: str, value: Series, *needed: Series) -> Mask:

@@ -105,17 +105,20 @@ def _far_from_critical(points: dict[str, Any], fluid: Fluid | None) -> Mask:
     """Only there do the sound speed and heat capacity of a liquid differ surely from those of a gas."""
     P = points.get("P", np.full(len(points["T"]), np.nan))
     if fluid and fluid.P_critical:
-        return P < 0.5 * fluid.P_critical
+        return P < 0.4 * fluid.P_critical
     return (P < _LOW_PRESSURE) & (points["T"] > 10)
 
 
 def _by_sound(points: dict[str, Any], fluid: Fluid | None) -> dict[str, Mask]:
     w, is_far = points["value"], _far_from_critical(points, fluid)
     if not points["molar_mass"]:
-        return {"liquid": np.zeros(len(w), dtype=bool), "vapor": is_far & (w < 200)}
+        return {
+            "liquid": np.zeros(len(w), dtype=bool),
+            "vapor": is_far & (w < 200) & (points.get("P", np.nan) < 2e5),
+        }
     # In an ideal gas this is cp/cv, which is 5/3 at most.
     stiffness = w**2 * points["molar_mass"] / (GAS_CONSTANT * points["T"])
-    return {"liquid": is_far & (stiffness > 3), "vapor": is_far & (stiffness < 2)}
+    return {"liquid": is_far & (stiffness > 3), "vapor": is_far & (stiffness < 1.75)}
 
 
 def _by_heat_capacity(points: dict[str, Any], fluid: Fluid | None) -> dict[str, Mask]:

@@ -116,9 +116,9 @@ class Source:
         return Series(values, u, (*columns, *stated))
 
     def _merged(self, columns: list[Column], T: Array | None = None, P: Array | None = None) -> Array:
-        return combined(self.table, [self._without_zeros(column) for column in columns], T, P)
+        return combined(self.table, [self.without_zeros(column) for column in columns], T, P)
 
-    def _without_zeros(self, column: Column) -> Column:
+    def without_zeros(self, column: Column) -> Column:
         """Beside other measurements, a zero can only stand for no value."""
         table, role = self.table, column.heading.role
         if (

@@ -109,6 +109,4 @@ def _split(column: Column) -> tuple[Column, list[Column], np.ndarray]:
             attrs.evolve(column, header=header, heading=heading, cells=texts[position], origin="layout")
         )
     is_marked = np.array([part.has_footnote for part in parts])[position]
-    values = _mapped(column, [part.value for part in parts])
-    marks = column.marks or cells.marks_in(text for part in parts[:500] for text in part[:2])
-    return attrs.evolve(values, marks=marks), [attrs.evolve(u, marks=marks) for u in uncertainties], is_marked
+    return _mapped(column, [part.value for part in parts]), uncertainties, is_marked

@@ -180,7 +180,8 @@ class Table:
         """Names the first cell in ``mask``, and proposes to leave out its rows or else its column."""
         if not mask.any():
             return None
-        rows, first = self._all_rows[self._chosen][mask], int(np.argmax(mask))
+        first = int(np.argmax(mask))
+        row, rows = self.row[first], np.unique(self.row[mask])
         cell = cells.as_text(column.cells[self._chosen][first])
         subject = f"the cell {shorten(cell)!r}" if cell else "the cell"
         if cell == cells.UNSAVED:
@@ -188,15 +189,15 @@ class Table:
                 "the cell",
                 "is a formula with no saved value, which a spreadsheet would compute on saving",
             )
-        more = f" The same holds in {rows_text(rows[1:])}." if len(rows) > 1 else ""
+        more = f" The same holds in {rows_text(rows[rows != row])}." if len(rows) > 1 else ""
         # Without such a row, the rows under it would pass for part of the table above it.
         if headers.parse_header(cell).quantity or known_fluid(cell):
             more += " If it starts another table or fluid, split the file."
         elif is_few(rows, len(self)) and len(rows) < len(self):
-            options = options or {"skip": np.unique(rows).tolist()}
+            options = options or {"skip": rows.tolist()}
         elif self._can_spare(column):
             options = options or {"columns": self._ignoring(column)}
-        return Fault(f"{subject} {fault}.{more}", f"row {rows[0]}, {column.title}", options)
+        return Fault(f"{subject} {fault}.{more}", f"row {row}, {column.title}", options)
 
     def _refuse(self, mask: Mask, column: Column, fault: str, **options: Any) -> None:
         if found := self._fault(mask, column, fault, **options):
