@@ -107,4 +107,4 @@ def run() -> Iterator[Result]:
         f"slowest refusal beyond a limit, {peer}", max(times.values()) / regular, 3.0, detail, at_most=True
     )
     name = f"a workbook with two million styled empty cells, {peer}"
-    yield Result(name, styled / regular, 5.0, f"{styled:.2f} s against {regular:.2f} s", at_most=True)
+    yield Result(name, styled / regular, 3.0, f"{styled:.2f} s against {regular:.2f} s", at_most=True)

@@ -71,7 +71,7 @@ def write_csv(target: str | PathLike[str] | TextIO, columns: Mapping[str, ArrayL
         write_file(target, "".join(texts))  # type: ignore[arg-type]
     else:
         for text in texts:
-            write_all(target, text)
+            write_all(target, text)  # type: ignore[arg-type]
 
 
 def _as_csv(rows: Iterable[Iterable[Any]]) -> str:

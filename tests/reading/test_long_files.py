@@ -7,6 +7,7 @@ import pytest
 
 import eoscore
 from eoscore import DataError
+from eoscore.cli import main
 from eoscore.reading.grid import bulk, layout, text
 from eoscore.reading.table import columns
 
@@ -77,3 +78,12 @@ def test_the_manual_states_the_limits(repository):
         assert f"{limit:,}" in manual
     for limit in (text.MAX_LINES, layout.MAX_CELLS, columns.MAX_LABEL_CHARACTERS):
         assert f"{limit // 10**6} million" in manual
+
+
+def test_an_endless_bootstrap_is_refused(repository, capsys):
+    pytest.importorskip("eoscore_bwr")
+    path = repository / "examples" / "co2.csv"
+    assert main(["fit", str(path), "--model", "bwr", "--bootstrap", "1000000000"]) == 2
+    assert "limit" in capsys.readouterr().err
+    with eoscore.quietly(), pytest.raises(eoscore.RequestError, match="limit"):
+        eoscore.fit("bwr", path).bootstrap(10**9)

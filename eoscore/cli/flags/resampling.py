@@ -3,29 +3,39 @@
 from __future__ import annotations
 
 import argparse
+import math
 import os
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from typing import Any
 
 from eoscore._support.wording import command_flags
 from eoscore.cli.console import Console
 from eoscore.cli.flags import scripts, values
 from eoscore.cli.parser import checked
+from eoscore.errors import RequestError
 
 NAMES = ("seed", "by", "jobs")
+_MOST = 1_000_000
 _MOST_WORKERS = 61  # the limit on Windows
 
 
-def count(least: int) -> Any:
+def count(least: int, most: float = _MOST) -> Any:
     """An argparse ``type`` for a whole number."""
-    return checked(partial(values.whole, low=least))
+
+    def convert(text: str) -> int:
+        if (number := values.whole(text, low=least)) > most:
+            raise RequestError(f"{text} is beyond the limit of {most:,}.")
+        return number
+
+    return checked(convert)
 
 
 def add_options(group: Any) -> None:
-    group.add_argument("--seed", type=count(0), metavar="N", help="of the random choices (default: 0)")
+    group.add_argument(
+        "--seed", type=count(0, math.inf), metavar="N", help="of the random choices (default: 0)"
+    )
     group.add_argument(
         "--by", choices=("point", "run", "source"), help="what is kept together (default: runs, where it can)"
     )

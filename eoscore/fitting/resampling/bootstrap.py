@@ -43,6 +43,7 @@ if TYPE_CHECKING:
 
 Quantity = str | Callable[[EOS], Any]
 
+MAX_RESAMPLES = 1_000_000
 # Fewer runs than this give too few distinct resamples to show a spread.
 _LEAST_RUNS = 5
 # A task is long enough to repay sending the data, and short enough for Ctrl-C to be prompt.
@@ -338,6 +339,10 @@ def bootstrap(
     fit: Fit, n: int, seed: int, by: str | None, executor: Executor | None, progress: Progress
 ) -> Bootstrap:
     n, seed = whole_number(n, "The number of resamples", 2), whole_number(seed, "seed", 0)
+    if n > MAX_RESAMPLES:
+        raise RequestError(
+            f"{n:,} resamples are beyond the limit of {MAX_RESAMPLES:,}. A thousand is plenty."
+        )
     if not fit.problem.free:
         raise RequestError("This fit has no free parameter, so there is nothing to bootstrap.")
     grouping = _grouping(fit, by)
