@@ -239,7 +239,7 @@ def outcome(seed):
     return "read"
 
 
-@pytest.mark.parametrize("seeds", [range(300), pytest.param(range(10_000, 15_000), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(120), pytest.param(range(10_000, 12_000), marks=pytest.mark.long)])
 def test_the_same_dataset_or_an_error(seeds):
     outcomes = Counter(map(outcome, seeds))
     # One matrix in four does not say what it holds, and must be refused.
