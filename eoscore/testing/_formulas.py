@@ -141,7 +141,8 @@ def virial(specimen: Specimen) -> Passed:
     needs(eos, "ideal_gas_limit", "virial")
     T, top = np.unique(specimen.states.T), specimen.states.rho.max()
     B, best = np.asarray(eos.virial(T)), np.full(len(T), np.nan)
-    for rho in top * np.array([1e-3, 1e-5, 1e-7, 1e-9]):
+    # A cold, associating gas is far from ideal long before the usual densities.
+    for rho in np.outer([1e-3, 1e-5, 1e-7, 1e-9, 1e-11], 1 / (np.nan_to_num(abs(B)) + 1 / top)):
         near, far = ((eos.derivatives(T, x, "Z")[0] - 1) / x for x in (rho, 2 * rho))
         best = np.fmin(best, abs(2 * near - far - B) / (abs(B) + 1 / top))
     fault = 'B2 and the limit of (Z - 1)/rho differ {by}. If there is none, say so under "virial" in `lacks`.'

@@ -299,3 +299,20 @@ def test_the_summary_is_json():
 def test_no_test_framework_is_needed():
     program = "import sys, eoscore.testing; sys.exit('pytest' in sys.modules)"
     assert subprocess.run([sys.executable, "-P", "-c", program]).returncode == 0
+
+
+@pytest.mark.parametrize("fluid", ["RC318", "Methanol"])
+def test_awkward_reference_equations_pass(fluid):
+    """One has terms that leave no mark on pressure, and the other a huge B2 near its triple point."""
+    pytest.importorskip("CoolProp")
+    pytest.importorskip("eoscore_helmholtz")
+    assert check_model(f"coolprop:{fluid}").failures == ()
+
+
+def test_a_set_passes_with_a_remark_where_only_a_near_start_finds_it():
+    rippled = plus(lambda T, rho, p: 0.02 * rho**2 * np.sin(p.c * T / 100))
+    values = {"a": 0.365, "b": 0.0428, "c": 20.0}
+    eos = equation(parameters=(A, B, Parameter("c", start=1.0)), pressure=rippled, values=values)
+    check = outcome(eos, "recovery")
+    assert check.status == "passed"
+    assert "not from the model's own starts" in check.detail

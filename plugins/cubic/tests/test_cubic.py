@@ -146,3 +146,7 @@ def test_a_fit_with_no_start_finds_twu_and_translation(form):
 )
 def test_conformance(subject):
     check_model(subject)
+
+
+def test_the_model_is_checked_with_a_sample_of_its_sets():
+    assert "with 6 of its" in check_model("pr").title

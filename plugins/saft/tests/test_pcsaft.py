@@ -178,3 +178,10 @@ def test_an_unknown_scheme_is_refused():
 )
 def test_conformance(subject):
     check_model(subject)
+
+
+def test_the_format_serves_only_this_model(tmp_path):
+    assert [name for name in eoscore.available("exporters") if "feos" in name] == ["feos"]
+    other = type("Other", (PCSAFT,), {"name": "other"})
+    with pytest.raises(eoscore.UnavailableError, match="model 'other' in the format 'feos'; only pcsaft"):
+        eoscore.export(eoscore.EOS(other(), PROPANE), tmp_path / "set.json", format="feos")
