@@ -301,7 +301,7 @@ def test_no_test_framework_is_needed():
     assert subprocess.run([sys.executable, "-P", "-c", program]).returncode == 0
 
 
-@pytest.mark.parametrize("fluid", ["RC318", "Methanol"])
+@pytest.mark.parametrize("fluid", ["RC318", pytest.param("Methanol", marks=pytest.mark.long)])
 def test_awkward_reference_equations_pass(fluid):
     """One has terms that leave no mark on pressure, and the other a huge B2 near its triple point."""
     pytest.importorskip("CoolProp")

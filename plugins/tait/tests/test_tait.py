@@ -151,10 +151,7 @@ def read(shared_data, file, fluid):
 
 @pytest.mark.parametrize(
     ("file", "fluid", "deviation"),
-    [
-        pytest.param(*row, marks=() if row[1] in ("water", "2-methylpropane") else pytest.mark.long)
-        for row in LIQUIDS
-    ],
+    [pytest.param(*row, marks=() if row[1] == "2-methylpropane" else pytest.mark.long) for row in LIQUIDS],
 )
 def test_published_liquids(shared_data, file, fluid, deviation):
     ratio = quiet_fit(read(shared_data, file, fluid)).deviations.rho.aad / deviation
