@@ -71,7 +71,7 @@ class MeltingLine:
     def solid(self, T: Array, P: Array) -> Mask:
         """Below the triple point's pressure nothing counts, since the sublimation line is not known."""
         pressures = self._table[0]
-        highest = np.fmax.reduce(P, axis=None, initial=-math.inf)
+        highest = P.max(initial=-math.inf)  # a NaN sorts last, which only widens the screen
         mask = T < self._hottest[min(int(np.searchsorted(pressures, highest)), len(pressures) - 1)]
         if mask.any():
             mask[mask] = self._exactly(T[mask] + _MARGIN, P[mask])

@@ -1,4 +1,4 @@
-"""Flags that give an equation the molar mass and ideal gas that it lacks."""
+"""Flags that give an equation the molar mass and ideal gas that it lacks, and its reference state."""
 
 from __future__ import annotations
 
@@ -49,6 +49,7 @@ def add_options(parser: Parser) -> None:
     group.add_argument("--fluid", metavar="NAME", help="a fluid, for its molar mass and ideal gas")
     group.add_argument("--molar-mass", metavar="MASS", type=checked(reading.molar_mass), help="44.01g/mol")
     group.add_argument("--ideal-gas", metavar="CP0", help=IDEAL_GAS_HELP)
+    group.add_argument("--reference-state", metavar="NAME", help="the zeros of h and s: IIR, ASHRAE or NBP")
 
 
 def equation(arguments: argparse.Namespace) -> EOS:
@@ -76,7 +77,8 @@ def equation(arguments: argparse.Namespace) -> EOS:
         changes["molar_mass"] = mass
     if arguments.ideal_gas is not None:
         changes["ideal_gas"] = ideal_gas(arguments.ideal_gas, eos.molar_mass or mass)
-    return eos.replace(**changes) if changes else eos
+    eos = eos.replace(**changes) if changes else eos
+    return eos if arguments.reference_state is None else eos.with_reference(arguments.reference_state)
 
 
 def _agree(mass: float | None, own: float | None, owner: str) -> None:

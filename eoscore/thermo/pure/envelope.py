@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eoscore._support.tally import Tally
-from eoscore._support.types import Array
+from eoscore._support.types import Array, Mask
 from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.pure.density import solve_density
@@ -80,9 +80,9 @@ class Envelope:
 
 
 def _build(equation: Equation) -> Envelope | None:
-    def is_on_curves(T: Array) -> Array:
+    def is_on_curves(T: Array) -> Mask:
         curves = equation.model.envelope(equation.eos, T)
-        return np.zeros(len(T), dtype=bool) if curves is None else np.isfinite(curves).all(axis=0)
+        return np.zeros(len(T), dtype=bool) if curves is None else np.isfinite(curves[0] + curves[1])
 
     T = np.geomspace(1.0, 1e4, 200)
     for _ in range(8):

@@ -38,7 +38,7 @@ def with_reference(eos: EOS, name: str) -> EOS:
         require(eos, "rho_mass")
     needs = f"The reference state {name.upper()} is the saturated liquid at {convention.described}"
     with quietly() as cautions:
-        liquid = eos.state(quality=0.0, **convention.where)
+        liquid = eos.state(T=convention.where.get("T"), P=convention.where.get("P"), quality=0.0)
         h, s = liquid.h, liquid.s
     if not math.isfinite(h + s):
         raise UnavailableError(f"{needs}, and this equation has none. {' '.join(cautions)}")

@@ -1,5 +1,7 @@
 """Bubble, dew and two-phase states of the blends, and the named reference states, against CoolProp."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -105,3 +107,11 @@ def test_a_reference_state_that_the_fluid_does_not_have(coolprop):
         eoscore.load("coolprop:Water").with_reference("IIR")
     with pytest.raises(eoscore.RequestError, match="ASHRAE, IIR, NBP"):
         eoscore.load("coolprop:Water").with_reference("IRR")
+
+
+def test_the_command_takes_a_reference_state(coolprop, capsys):
+    from eoscore.cli import main
+
+    words = "eval coolprop:Propane --T=-40degC --quality 0 --reference-state ASHRAE --properties h --json"
+    assert main(words.split()) == 0
+    assert json.loads(capsys.readouterr().out)["results"][0]["h"] == pytest.approx(0, abs=1e-8)
