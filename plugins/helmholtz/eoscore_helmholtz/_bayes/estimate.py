@@ -79,12 +79,9 @@ def tangent(setting: Setting, estimate: Estimate, states: States) -> tuple[Linea
     """The measurements near an estimate, and their slopes in the unknowns of the ideal gas."""
     if setting.ideal is None or states.kind not in CALORIC:
         return linearized(estimate.surface, states), np.zeros((len(states.T), ideal.UNKNOWNS))
-    cp0, slopes = (part / setting.R for part in setting.ideal.parts(states.T))
-    gas = Gas(np.maximum(cp0 + slopes @ estimate.cp0, 2.5), setting.molar_mass)
-    linear = linearized(estimate.surface, states, gas)
-    # Where the floor holds, the tangent still starts from the unknowns as they are.
-    residual = linear.residual + linear.by_cp0 * (gas.cp0 - cp0 - slopes @ estimate.cp0)
-    return linear._replace(residual=residual), np.reshape(linear.by_cp0, (-1, 1)) * slopes
+    cp0, slopes = (part / setting.R for part in setting.ideal.parts(states.T, estimate.cp0))
+    linear = linearized(estimate.surface, states, Gas(cp0, setting.molar_mass))
+    return linear, np.reshape(linear.by_cp0, (-1, 1)) * slopes
 
 
 def rows_of(setting: Setting, estimate: Estimate, T: Array, linear: Linear, by_ideal: Array) -> Rows:
@@ -146,6 +143,10 @@ class _Pass:
         for place, span in self.spans.items():
             shared = self.sample[place].shared(self.linears[place], estimate.errors.get(place, Errors()))
             matrix[span, span] += shared @ shared.T
+            if self.sample[place].states.kind in CALORIC:
+                # Their tangents err by about the square of the residual, which keeps each step short.
+                bend = self.linears[place].residual ** 2
+                matrix[span, span] += np.diag(bend**2) + 4 * np.outer(bend, bend)
         return matrix
 
     def reweighed(self, estimate: Estimate, solution: Solution) -> Estimate:
@@ -171,11 +172,15 @@ def settled(
     sample: Mapping[int, Series],
     estimate: Estimate,
     *,
-    passes: int = 10,
+    passes: int = 12,
     stretch: Span | None = None,
     reweigh: bool = True,
 ) -> Estimate:
     """Iterate from an estimate. ``stretch`` frees the reducing density, within limits."""
+    mechanical = {place: series for place, series in sample.items() if series.states.kind not in CALORIC}
+    if estimate.log_evidence == -math.inf and 0 < len(mechanical) < len(sample):
+        # Sound speeds and heat capacities are far from linear until the densities are about right.
+        estimate = settled(setting, mechanical, estimate, passes=3, stretch=stretch, reweigh=False)
     # A search for the reducing point takes many passes, and needs no fine width.
     ladder = setting.ladder(estimate.surface.T, stride=2 if stretch else 1)
     for number in range(passes):

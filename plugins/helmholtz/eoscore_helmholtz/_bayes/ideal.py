@@ -15,22 +15,24 @@ from eoscore_helmholtz._terms import Array
 _SHAPES = np.array([1.0, 0.7, 0.7, 0.5])
 UNKNOWNS = len(_SHAPES)
 # The relative doubt in a cp0 that rests on the molar mass alone.
-_UNKNOWN = 0.6
+_UNKNOWN = 0.4
 
 
 class Ideal(NamedTuple):
-    """cp0 is that of ``gas`` times 1 + ``doubt`` times a polynomial in ln(T/T_middle)."""
+    """cp0 is that of ``gas`` times exp(``doubt`` times a polynomial in ln(T/T_middle))."""
 
     gas: IdealGas
     doubt: float
     T_middle: float
 
-    def parts(self, T: Array) -> tuple[Array, Array]:
-        """cp0, J/(mol K), and what each unknown adds to it."""
+    def parts(self, T: Array, unknowns: Array) -> tuple[Array, Array]:
+        """cp0, J/(mol K), and its slope in each unknown."""
         with eoscore.quietly():
             cp0 = self.gas.cp0(T)
         powers = np.log(T / self.T_middle)[:, None] ** np.arange(UNKNOWNS)
-        return cp0, self.doubt * cp0[:, None] * _SHAPES * powers
+        shapes = self.doubt * _SHAPES * powers
+        cp0 = cp0 * np.exp(np.clip(shapes @ unknowns, -2, 2))
+        return cp0, cp0[:, None] * shapes
 
 
 def ideal_of(problem: FitProblem) -> Ideal | None:

@@ -146,9 +146,9 @@ class Posterior:
         """The ideal gas's heat capacity, J/(mol K), and its loadings; None where no data bear on it."""
         if self.ideal is None:
             return None
-        cp0, slopes = self.ideal.parts(T)
+        cp0, slopes = self.ideal.parts(T, self.ideal_unknowns)
         loadings = np.pad(slopes @ self.factor[-ideal.UNKNOWNS :], ((0, 0), (0, len(self.rivals))))
-        return cp0 + slopes @ self.ideal_unknowns, loadings
+        return cp0, loadings
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that fit in JSON, in at most 210 kB. The prior is named, not copied."""
