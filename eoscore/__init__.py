@@ -51,6 +51,8 @@ _HOMES = {
     "eoscore.kernel.interfaces.hookspecs": ("hookimpl",),
     "eoscore.loading": ("export", "load"),
     "eoscore.kernel.interfaces.metadata": ("GAS_CONSTANT", "Covariance", "Range", "Units"),
+    "eoscore.mixing": ("mixture",),
+    "eoscore.mixtures": ("Mixture",),
     "eoscore.kernel.interfaces.mixture": ("MixtureModel",),
     "eoscore.kernel.interfaces.model": ("Model", "Parameter"),
     "eoscore.kernel.interfaces.reducer": ("DataReducer", "Reduction"),

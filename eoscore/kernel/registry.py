@@ -89,6 +89,10 @@ class _BuiltIn:
         return {"default": "eoscore.fitting.solver.default:DefaultFitter"}
 
     @hookspecs.hookimpl
+    def eoscore_loaders(self) -> hookspecs.Entries:
+        return {"mixture": "eoscore.mixing:from_document"}
+
+    @hookspecs.hookimpl
     def eoscore_readers(self) -> hookspecs.Entries:
         return {"table": "eoscore.reading.readers:TableReader"}
 

@@ -124,6 +124,12 @@ class MixtureModel(_Declarations):
         """
         return None
 
+    def pair_scales(
+        self, components: Sequence[EOS], values: Mapping[str, float], i: int, j: int
+    ) -> tuple[float, float]:
+        """A pair's critical temperature and liquid volume, each over the mean of its two components'."""
+        return 1.0, 1.0
+
     @property
     def lacks(self) -> Mapping[str, str]:
         """As `Model.lacks`. By default it is whatever any component lacks."""

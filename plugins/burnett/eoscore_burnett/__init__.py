@@ -13,3 +13,8 @@ def eoscore_reducers() -> dict[str, str]:
 @hookimpl
 def eoscore_models() -> dict[str, str]:
     return {"virial": "eoscore_burnett.virial:Virial"}
+
+
+@hookimpl
+def eoscore_mixture_models() -> dict[str, str]:
+    return {"virial": "eoscore_burnett.virial_mixture:VirialMixture"}

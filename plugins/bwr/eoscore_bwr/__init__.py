@@ -18,3 +18,11 @@ def eoscore_parameter_sets() -> dict[str, str]:
 @hookimpl
 def eoscore_fitters() -> dict[str, str]:
     return {"benedict": "eoscore_bwr.benedict:Benedict"}
+
+
+@hookimpl
+def eoscore_mixture_models() -> dict[str, str]:
+    return {
+        "bwr": "eoscore_bwr.mixture:BWRMixture",
+        "beattie-bridgeman": "eoscore_bwr.mixture:BeattieBridgemanMixture",
+    }

@@ -18,3 +18,11 @@ def eoscore_parameter_sets() -> dict[str, str]:
 @hookimpl
 def eoscore_exporters() -> dict[str, str]:
     return {"teqp:pr": "eoscore_cubic._export:teqp", "teqp:srk": "eoscore_cubic._export:teqp"}
+
+
+@hookimpl
+def eoscore_mixture_models() -> dict[str, str]:
+    return {
+        "pr": "eoscore_cubic.mixture:PengRobinsonMixture",
+        "srk": "eoscore_cubic.mixture:SoaveRedlichKwongMixture",
+    }

@@ -14,6 +14,11 @@ def eoscore_models() -> dict[str, str]:
 
 
 @hookimpl
+def eoscore_mixture_models() -> dict[str, str]:
+    return {"helmholtz": "eoscore_helmholtz.mixture:MultiFluid"}
+
+
+@hookimpl
 def eoscore_parameter_sets() -> dict[str, str]:
     return {"coolprop": "eoscore_helmholtz._library:CoolPropFluids"}
 

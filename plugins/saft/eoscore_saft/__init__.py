@@ -23,3 +23,8 @@ def eoscore_loaders() -> dict[str, str]:
 @hookimpl
 def eoscore_exporters() -> dict[str, str]:
     return {"feos:pcsaft": "eoscore_saft._export:feos", "teqp:pcsaft": "eoscore_saft._export:teqp"}
+
+
+@hookimpl
+def eoscore_mixture_models() -> dict[str, str]:
+    return {"pcsaft": "eoscore_saft.mixture:PCSAFTMixture"}

@@ -1,0 +1,1 @@
+"""Any mixture's properties and phase equilibrium."""

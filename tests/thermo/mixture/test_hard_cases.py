@@ -1,0 +1,74 @@
+"""States of the kinds that users of other programs report as failures."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+
+def test_a_root_between_the_branches_is_no_phase(multi_fluid):
+    state = multi_fluid("Methane", "Ethane", "Propane").state(T=223.15, P=2e6, x=[0.05, 0.9, 0.05])
+    assert (state.n_phases, state.phase, state.rho) == (1, "liquid", approx(16357.507, abs=1e-3))
+
+
+def test_nearly_pure_water_condenses(multi_fluid):
+    gas, water = multi_fluid("CO2", "Water").state(T=320, P=1.2e6, x=[0.99, 0.01]).phases
+    assert (water.fraction, water.x[0]) == approx((1.612823e-4, 0.0045162), rel=1e-5)
+    assert gas.x[0] == approx(0.99015897, abs=1e-8)
+
+
+def test_a_bubble_point_near_the_critical_point(coolprop_pr):
+    point = coolprop_pr(["Methane", "Ethane"]).bubble_point(T=280, x=[0.3109, 0.6891])
+    assert (point.P, point.y[0]) == approx((6185470.2, 0.3723089), rel=2e-7)
+    assert (point.rho_liquid, point.rho_vapor) == approx((9095.19, 6444.23), abs=0.01)
+
+
+def test_a_bubble_point_that_is_nearly_azeotropic_and_critical(multi_fluid):
+    point = multi_fluid("R1234yf", "R134a").bubble_point(T=366, x=[0.532425756, 0.467574244])
+    assert (point.P, point.y[0]) == approx((3471733.3, 0.5290020), rel=2e-7)
+    assert (point.rho_liquid, point.rho_vapor) == approx((6224.46, 2880.51), abs=0.01)
+
+
+def test_absent_components_have_fugacity_coefficients(multi_fluid):
+    state = multi_fluid("Hydrogen", "Methane", "CO2").state(T=300, P=5e6, x=[1, 0, 0])
+    assert state.rho == approx(1947.01157, abs=1e-5)
+    assert state.ln_phi == approx([0.02937576, 0.01014712, -0.03109691], abs=1e-8)
+    assert state.x.tolist() == [1, 0, 0]
+
+
+def test_two_liquids_and_the_vapour_below_them(multi_fluid):
+    state = multi_fluid("Nitrogen", "Ethane").state(T=120, P=[3e6, 2.2e6], x=[0.6, 0.4])
+    light, heavy, _ = state.phases
+    assert heavy.x[:, 0] == approx([0.2616525, 0.2416497], abs=1e-7)
+    assert light.x[:, 0] == approx([0.9145617, 0.9992181], abs=1e-7)
+    assert (heavy.fraction[0], light.fraction[1]) == approx((0.4817848, 0.4730270), abs=1e-7)
+    assert (heavy.rho[0], light.rho[0]) == approx((21826.55, 21990.94), abs=0.01)
+    assert (light.phase.tolist(), state.quality.tolist()) == (["liquid", "vapor"], [0, light.fraction[1]])
+
+
+def test_a_retrograde_natural_gas(multi_fluid):
+    feed = {
+        "Methane": 0.7273, "Ethane": 0.1016, "Propane": 0.0391, "n-Butane": 0.0111, "IsoButane": 0.0068,
+        "n-Pentane": 0.0032, "Isopentane": 0.0041, "n-Hexane": 0.003, "Nitrogen": 0.005, "CO2": 0.095,
+        "n-Heptane": 0.0023, "n-Octane": 0.0013, "n-Nonane": 0.0003,
+    }  # fmt: skip
+    x = np.array(list(feed.values())) / sum(feed.values())
+    gas, liquid, _ = multi_fluid(*feed).state(T=288.15, P=[8e6, 10e6], x=x).phases
+    assert liquid.fraction == approx([0.0290857, 0.0216320], abs=1e-7)
+    assert (gas.rho[0], liquid.rho[0]) == approx((4598.541, 11430.22), abs=0.01)
+
+
+def test_three_phases(coolprop_pr):
+    names = ["Water", "Methane", "n-Propane", "IsoButane", "n-Butane", "n-Decane"]
+    mix = coolprop_pr(names, {f"k_1_{other}": 0.5 for other in range(2, 7)})
+    state = mix.state(T=367.15, P=2.5e6, x=[0.2, 0.2, 0.1, 0.1, 0.1, 0.3])
+    assert [phase.fraction for phase in state.phases] == approx([0.2610488, 0.5507269, 0.1882243], abs=1e-7)
+    assert state.phase == "three-phase"
+
+
+def test_a_feed_with_no_root_of_its_own_splits(multi_fluid):
+    mix, T, P, x = multi_fluid("Methane", "Propane"), 276.83, 3.7e6, [0.486, 0.514]
+    for phase in ("vapor", "liquid"):
+        with pytest.warns(match="no such density"):
+            assert np.isnan(mix.density(T, P, x, phase))
+    vapor, liquid = mix.state(T=T, P=P, x=x).phases
+    assert vapor.fugacity == approx(liquid.fugacity, rel=1e-9)
