@@ -23,6 +23,7 @@ __all__ = ["main"]
 COMMANDS = {
     "fit": "fit an equation of state to measurements",
     "eval": "compute properties, saturation, the critical point or virial coefficients",
+    "suggest": "plan the measurements that would most narrow a property",
     "reduce": "turn an experiment's raw readings into P-V-T points",
     "compare": "fit several models, and rank them by cross-validation",
     "inspect": "show what is understood of a data file",

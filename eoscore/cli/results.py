@@ -106,14 +106,17 @@ def _table(columns: Sequence[Column]) -> str:
     return aligned(zip(*texts, strict=True), ">" * len(texts))
 
 
-def _csv(columns: Sequence[Column]) -> str:
+def as_csv(columns: Mapping[str, Any]) -> str:
     from eoscore.data.writing import write_csv
 
+    write_csv(text := io.StringIO(), columns)
+    return text.getvalue().removesuffix("\n")
+
+
+def _csv(columns: Sequence[Column]) -> str:
     # The totals come last, so that every other column keeps its place.
     flat = sorted(_flat(columns, "u({})", "total({})"), key=lambda column: column[0].startswith("total("))
-    text = io.StringIO()
-    write_csv(text, {f"{name} [{unit}]" if unit else name: values for name, unit, values in flat})
-    return text.getvalue().removesuffix("\n")
+    return as_csv({f"{name} [{unit}]" if unit else name: values for name, unit, values in flat})
 
 
 def _document(columns: Sequence[Column]) -> dict[str, Any]:
@@ -132,6 +135,10 @@ def write(
         text = console.as_json({**about, **_document(columns)})
     else:
         text = _csv(columns) if form == "csv" else _table(columns)
+    deliver(text, path, console)
+
+
+def deliver(text: str, path: str | None, console: Console) -> None:
     if path is None:
         console.show(text)
     else:

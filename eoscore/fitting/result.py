@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex, overload
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from eoscore.fitting.resampling.bootstrap import Bootstrap
     from eoscore.fitting.resampling.cross_validation import CrossValidation
     from eoscore.fitting.resampling.executors import Progress
+    from eoscore.uncertainty.plan import Plan
     from eoscore.uncertainty.prediction import Prediction
 
 
@@ -165,6 +166,49 @@ class Fit:
     def predict(self, name: str, **state: Any) -> Prediction[Any]:
         """A property with its total uncertainty, as in `EOS.predict`."""
         return self._assessed.predict(name, **state)
+
+    def suggest(
+        self,
+        n: int = 10,
+        target: str = "rho",
+        at: Mapping[str, ArrayLike] | None = None,
+        *,
+        T: ArrayLike | None = None,
+        P: ArrayLike | None = None,
+        kind: str | Sequence[str] | None = None,
+        u: float | Mapping[str, float] = 3e-4,
+        offset: float | Mapping[str, float] | None = None,
+        u_T: float = 0.005,
+        u_P: float = 1e-4,
+        phase: Phase = "stable",
+        isotherms: int | Sequence[float] | None = None,
+    ) -> Plan:
+        """The ``n`` measurements that would most narrow a property, and by how much.
+
+        Parameters
+        ----------
+        target, at
+            A name of `predict`, and its inputs. By default the states fill the apparatus's range.
+        T, P
+            That range, as (low, high) in K and Pa, or one value. By default it is the fit's.
+        kind
+            What the apparatus measures: "rho" (the default), "w", "cp", "cv", "P_sat", "rho_liquid" or
+            "rho_vapor". Several kinds are weighed against each other.
+        u, offset
+            Its relative noise, and the relative systematic error that all its points share, which by default
+            is as large. A mapping gives them for each kind, and ``u`` then also names the kinds.
+        u_T, u_P
+            The noise of its temperature, in K, and of its pressure, relative.
+        phase
+            "liquid" or "vapor" keeps to the dense or to the dilute fluid.
+        isotherms
+            The most temperatures to use, or the temperatures themselves.
+        """
+        from eoscore.uncertainty.planning import plan_for
+
+        noises: dict[str, Any] = {"u": u, "offset": offset, "u_T": u_T, "u_P": u_P}
+        watch = self._assessed._watch
+        return plan_for(watch, n, target, at, T=T, P=P, kind=kind, phase=phase, isotherms=isotherms, **noises)
 
     @property
     def determined(self) -> dict[str, dict[str, Any]] | None:
