@@ -39,3 +39,8 @@ def eoscore_fitters() -> dict[str, str]:
 @hookimpl
 def eoscore_exporters() -> dict[str, str]:
     return {"coolprop": "eoscore_helmholtz._writing:coolprop", "teqp": "eoscore_helmholtz._writing:teqp"}
+
+
+@hookimpl
+def eoscore_assessors() -> dict[str, str]:
+    return {"posterior": "eoscore_helmholtz.assessor:PosteriorAssessor"}
