@@ -36,10 +36,12 @@ def densities(data):
     return sum(len(part) for part in parts_of(data) if getattr(part, "kind", "rho").startswith("rho"))
 
 
-def pure_sets(folder, only):
+def pure_sets(folder, only, listed_too):
     for path, options in every_set(folder):
         if only and options["fluid"] not in only:
             continue
+        if not listed_too and fluids.listed(options["fluid"]):
+            continue  # no plugin has a say in these
         try:
             data = eoscore.read(path, **options)
         except eoscore.DataError:
@@ -52,7 +54,7 @@ def pure_sets(folder, only):
 
 @pytest.mark.parametrize("plugins", [True, False], ids=["with_substances", "without"])
 @pytest.mark.parametrize(
-    "only", [("1-chloropropane",), pytest.param((), marks=pytest.mark.long)], ids=["one", "all"]
+    "only", [("1-butanol",), pytest.param((), marks=pytest.mark.long)], ids=["one", "all"]
 )
 def test_helmholtz_fits_all_kinds_of_data(shared_data, monkeypatch, plugins, only):
     if "helmholtz" not in eoscore.available("models"):
@@ -61,7 +63,7 @@ def test_helmholtz_fits_all_kinds_of_data(shared_data, monkeypatch, plugins, onl
         monkeypatch.setattr(fluids, "_provided", lambda name: None)
     failures, count = {}, 0
     with eoscore.quietly():
-        for count, (label, data) in enumerate(pure_sets(shared_data, only), 1):  # noqa: B007
+        for count, (label, data) in enumerate(pure_sets(shared_data, only, plugins), 1):  # noqa: B007
             try:
                 fit = eoscore.fit("helmholtz", data)
             except eoscore.EoscoreError as error:
@@ -78,5 +80,5 @@ def test_helmholtz_fits_all_kinds_of_data(shared_data, monkeypatch, plugins, onl
             assert len(fit.residuals) == sum(map(len, parts_of(data)))
             if any(row["missing"] > 0.05 * row["count"] or row["aad"] > 5 for row in found.values()):
                 failures[label] = found
-    assert count >= (len(only) or 40)
+    assert count >= (len(only) or (40 if plugins else 18))
     assert not failures

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -19,6 +19,7 @@ from eoscore.fitting.options import number
 from eoscore.fitting.result import Fit
 from eoscore.fitting.solver import finish, rank, recovery
 from eoscore.fitting.solver.descent import Arrival, Descent
+from eoscore.fitting.solver.saturation_start import is_flexible
 from eoscore.fitting.solver.starts import find_starts
 from eoscore.kernel.interfaces.fitter import Fitter
 from eoscore.numerics.nonlinear import Outcome
@@ -90,19 +91,25 @@ def _unconverged(objective: Objective, outcome: Outcome) -> FitError:
     )
 
 
-def _misfit(arrival: Arrival) -> tuple[bool, float]:
+def _misfit(arrival: Arrival, handicap: float) -> tuple[bool, float]:
     """Orders descents. One that fell short of a minimum comes last."""
     objective, outcome = arrival
     if objective.loss == "squares" and not objective.needs_scale:
-        return not _has_arrived(outcome), outcome.point.cost
+        return not _has_arrived(outcome), handicap * outcome.point.cost
     # Each has weighed its sum by its own scale.
     residuals = outcome.point.residuals
     size = residuals @ residuals if objective.loss == "squares" else losses.spread(residuals, 0)
-    return not _has_arrived(outcome), float(size)
+    return not _has_arrived(outcome), handicap * float(size)
 
 
 def _has_arrived(outcome: Outcome) -> bool:
     return outcome.converged or (outcome.distance <= _FLAT and outcome.evaluations >= _TRIED)
+
+
+class _Descended(NamedTuple):
+    arrival: Arrival
+    start: Array
+    warnings: list[str]
 
 
 class _Solver:
@@ -113,7 +120,7 @@ class _Solver:
         self.objective = Objective(problem)
         self.warm = bool(start) and all(name in start for name in problem.free)
         self.descent = Descent(self.objective, settings.tolerance, settings.max_evaluations)
-        self.arrivals: list[tuple[Arrival, Array, list[str]]] = []
+        self.arrivals: list[_Descended] = []
         self.failures: list[FitError] = []
 
     def descend(self, values: Array) -> None:
@@ -123,7 +130,7 @@ class _Solver:
         try:
             warnings = rank.require_determined(objective, x)
             with np.errstate(all="ignore"):
-                self.arrivals.append((self.descent.run(objective, x, warm=self.warm), x, warnings))
+                self.arrivals.append(_Descended(self.descent.run(objective, x, warm=self.warm), x, warnings))
         except FitError as error:
             self.failures.append(error)
 
@@ -156,7 +163,7 @@ class _Solver:
         is_the_users = not problem.options.start.keys().isdisjoint(problem.free)
         if is_the_users and not len(problem.data):
             self.descend(given)
-            if not self.is_inside_bounds():
+            if not self.is_inside_bounds() or is_flexible(objective):
                 self.search(but=given)
             return
         self.search()
@@ -168,19 +175,26 @@ class _Solver:
     def fit(self, details: Any, warnings: tuple[str, ...]) -> Fit:
         rank.require_enough_points(self.objective)
         self.explore()
-        if not self.arrivals:
-            raise self.failures[0]
-        best, x, found = self.arrivals[0]
-        for rival in self.arrivals[1:]:
-            short, misfit = _misfit(rival[0])
-            if (short, misfit * (1 + _SAME_MINIMUM)) < _misfit(best):
-                best, x, found = rival
-        objective, outcome = best
+        # A later descent must do clearly better to come before an earlier one.
+        ranks = [
+            _misfit(descended.arrival, (1 + _SAME_MINIMUM) ** n) for n, descended in enumerate(self.arrivals)
+        ]
+        failures = []
+        for place in sorted(range(len(ranks)), key=ranks.__getitem__):
+            arrival, x, found = self.arrivals[place]
+            try:
+                return self.conclude(arrival, x, details, (*warnings, *found))
+            except FitError as error:
+                failures.append(error)
+        raise (failures or self.failures)[0]
+
+    def conclude(self, arrival: Arrival, x: Array, details: Any, warnings: tuple[str, ...]) -> Fit:
+        objective, outcome = arrival
         if not _has_arrived(outcome):
             raise _unconverged(objective, outcome)
         flat = [] if outcome.converged else [recovery.flat_minimum(objective, outcome)]
         try:
-            return finish.conclude(objective, outcome.point, details, (*warnings, *found, *flat))
+            return finish.conclude(objective, outcome.point, details, (*warnings, *flat))
         except RankDeficiencyError:
             with np.errstate(all="ignore"):
                 lost = recovery.lost_on_the_way(objective, x, outcome)
@@ -226,6 +240,9 @@ def solve(
             return None
         return None if _is_unsound(fit) else fit
 
+    def plainly(smaller: FitProblem) -> Fit:
+        return _Solver(smaller, settings, {}).fit(None, ())
+
     if recovery.is_left_open(solver.objective) and (fit := held(None)):
         return fit
     try:
@@ -234,7 +251,6 @@ def solve(
         if rescued := held(error):
             return rescued
         if isinstance(error, RankDeficiencyError) and not quiet.is_resampling():
-            plainly = lambda smaller: _Solver(smaller, settings, {}).fit(None, ())  # noqa: E731
             raise recovery.with_a_subset(solver.objective, error, plainly) from None
         raise
     return (held(None) or fit) if _is_unsound(fit) else fit

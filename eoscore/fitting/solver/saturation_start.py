@@ -27,8 +27,8 @@ from eoscore.thermo.quadrature import gauss_legendre
 _MOST_ISOTHERMS = 20
 # The relative uncertainty of an estimated vapour pressure or density.
 _ESTIMATED = 0.05
-# A model with this many linear parameters can take any shape between the two phases.
-_FLEXIBLE = 3
+# A model with this many linear parameters, or this many in all, can take any shape between the two phases.
+_MANY_LINEAR, _MANY = 3, 8
 
 
 class EqualAreas(NamedTuple):
@@ -67,7 +67,7 @@ class Guide(NamedTuple):
 
 
 def is_flexible(objective: Objective) -> bool:
-    return int(objective.linearity.singly.sum()) >= _FLEXIBLE
+    return int(objective.linearity.singly.sum()) >= _MANY_LINEAR or len(objective.names) >= _MANY
 
 
 def _measured(objective: Objective, kind: str, T: Array) -> tuple[Array, Array]:

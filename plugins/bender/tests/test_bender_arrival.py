@@ -23,6 +23,7 @@ def test_vapor_pressures_and_liquid_densities_alone(named):
     assert "loose_parameters" in [warning.code for warning in fit.warnings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "fluid"),
     [
