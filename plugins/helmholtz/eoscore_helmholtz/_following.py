@@ -41,7 +41,7 @@ class Trial(NamedTuple):
 
 
 def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")
+    return float(f"{value:.7g}")
 
 
 class Follower:
@@ -56,7 +56,7 @@ class Follower:
         weight: float,
     ) -> None:
         options, surface = problem.model.options, posterior.surface
-        T, rho = (_rounded(value) if posterior.rivals else value for value in (surface.T, surface.rho))
+        T, rho = map(_rounded, (surface.T, surface.rho))
         T, rho = options["T_reducing"] or T, options["rho_reducing"] or rho
         model = attrs.evolve(problem.model, T_reducing=T, rho_reducing=rho)  # type: ignore[call-arg]
         self.problem, self.bank = problem.replace(model=model), bank

@@ -18,10 +18,11 @@ from eoscore_helmholtz._bayes.series import Errors, Series, leniency
 from eoscore_helmholtz._bayes.surface import Surface
 from eoscore_helmholtz._terms import Array
 
-_SCALES = 2.0 ** np.arange(7)
+# The scale doubles from rung to rung. The library's outliers widen it, so an ordinary fluid starts below 1.
+_ORDINARY_SCALE, _WIDEST = 0.75, 64.0
 # The library has few fluids below this reduced temperature, so colder data start higher on the ladder.
 _COLD, _COLD_SCALE = 0.36, 2.0
-_ASSOCIATING_SCALE = 2.0
+_ASSOCIATING_SCALE = 2.5
 # A free reducing density has this standard deviation in its logarithm, and moves no more than this at once.
 DENSITY_DOUBT, _LONGEST_STRETCH = 0.5, 0.15
 
@@ -42,10 +43,10 @@ class Setting(NamedTuple):
     def ladder(self, T_reducing: float, stride: int = 1) -> Ladder:
         rungs = []
         for association, probability in ((0.0, 1 - self.association), (1.0, self.association)):
-            least = _ASSOCIATING_SCALE if self.association == 1 else 1.0
+            least = _ASSOCIATING_SCALE if self.association == 1 else _ORDINARY_SCALE
             least *= _COLD_SCALE if self.coldest < _COLD * T_reducing else 1.0
             if probability:
-                scales = _SCALES[least <= _SCALES][::stride].tolist()
+                scales = (least * 2.0 ** np.arange(0, math.log2(_WIDEST / least), stride)).tolist()
                 rungs += [
                     (Width(c, association), math.log(probability * (c / least) ** -1.5)) for c in scales
                 ]

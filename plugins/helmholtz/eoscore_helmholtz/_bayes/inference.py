@@ -159,10 +159,14 @@ def _start(
     """An estimate at the reducing point; and if that is in doubt, the surfaces that others would give."""
     T, rho = (known.T, known.rho) if known.T and known.rho else _guide.fit_guide(problem, None, None)[:2]
     start = Estimate(Surface(setting.prior.basis, setting.prior.mean, T, rho, setting.R))
-    if known.T and not known.doubt:
+    sample, found = sample_of(everything, _SMALL_SAMPLE), None
+    if not known.T or known.doubt:
+        found = reducing.placed(setting, sample, known, start)
+    elif not problem.options.critical:
+        found = reducing.corrected(setting, sample, start)
+    if found is None:
         return start, []
-    sample = sample_of(everything, _SMALL_SAMPLE)
-    centre, others = reducing.placed(setting, sample, known, start)
+    centre, others = found
     centre = settled(setting, sample, centre, reweigh=False)
     rivals = [
         Rival(settled(setting, sample, other, reweigh=False).surface, centre.surface, math.sqrt(share))

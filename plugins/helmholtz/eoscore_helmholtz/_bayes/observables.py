@@ -23,6 +23,7 @@ from eoscore_helmholtz._bayes.surface import Isotherms, Mask, Surface
 from eoscore_helmholtz._terms import Array
 
 _DILUTE = 1e-6
+_STIFF, _LONGEST_STEP = 5.0, 0.05
 _STEP = 1e-5
 # A surface that is still far off can be unstable at a measured state. These keep its rows finite.
 _LEAST_STIFFNESS, _LEAST_CV = 0.02, 1.0
@@ -96,8 +97,18 @@ def _density(surface: Surface, T: Array, rho: Array, P: Array) -> Linear:
 
 
 def _point(surface: Surface, states: States, gas: Gas) -> Linear:
+    """A liquid is linearised at the surface's own density.
+
+    At the measured one, a soft liquid would seem to explain the noise of densities along an isobar.
+    """
     assert states.P is not None
-    return _density(surface, states.T, states.value, states.P)
+    measured = _density(surface, states.T, states.value, states.P)
+    is_stiff = (measured.parts[0][1][A01] > -1 / _STIFF) & (states.value > 2 * surface.rho)
+    if not is_stiff.any():
+        return measured
+    step = np.clip(measured.residual, -_LONGEST_STEP, _LONGEST_STEP) * is_stiff
+    own = _density(surface, states.T, states.value * np.exp(-step), states.P)
+    return own._replace(residual=own.residual + step)
 
 
 def _saturation(surface: Surface, T: Array) -> tuple[Array, Linear]:

@@ -26,6 +26,8 @@ _MOST_STEPS, _MOST_REFINEMENTS, _HOPELESS = 10, 4, 5.0
 # How far a liquid's reduced density can lie from the average fluid's, as a factor.
 _LIQUID_LATITUDE = 1.13
 _GUESS_DOUBT = 0.06
+# In ln rho: a liquid this near the average fluid's raises no doubt, and no doubt is wider than this.
+_TRUSTED, _MOST_DENSITY_DOUBT = 0.02, 0.2
 # Whatever the evidence claims, ln Tc is uncertain by this share of its distance from the data.
 _FLOOR = 0.08
 
@@ -132,6 +134,21 @@ class _Profile:
         return self.trial(log_T, self.trials[min(self.trials, key=lambda other: abs(other - log_T))])
 
 
+def corrected(setting: Setting, sample: Mapping[int, Series], start: Estimate) -> Placed | None:
+    """With another critical density, if a liquid refutes the tabulated one. Many are off by 5 % or more."""
+    typical, span = _typical(setting, start, start.surface.T, _densities(sample))
+    if abs(math.log(typical.surface.rho / start.surface.rho)) < _TRUSTED:
+        return None
+    held = settled(setting, sample, start, passes=5)
+    freed = settled(setting, sample, typical, passes=5, stretch=span)
+    return Placed(freed, [_denser(freed)]) if freed.log_evidence > held.log_evidence + 1 else None
+
+
+def _denser(centre: Estimate) -> tuple[Estimate, float]:
+    doubt = min(centre.density_doubt, _MOST_DENSITY_DOUBT)
+    return moved(centre, centre.surface.T, centre.surface.rho * math.exp(doubt)), 1.0
+
+
 def placed(setting: Setting, sample: Mapping[int, Series], known: Knowledge, start: Estimate) -> Placed:
     profile = _Profile(setting, sample, known, start.surface.T)
     first = min(max(math.log(start.surface.T), profile.lowest + _FINEST), profile.highest)
@@ -148,5 +165,4 @@ def placed(setting: Setting, sample: Mapping[int, Series], known: Knowledge, sta
     spread = max(math.sqrt(weights @ (nodes - mean) ** 2), floor, _FINEST / 2)
     centre = profile.at(mean)
     others = [(profile.at(max(mean + sign * spread, profile.lowest)), 0.5) for sign in (-1, 1)]
-    denser = moved(centre, centre.surface.T, centre.surface.rho * math.exp(centre.density_doubt))
-    return Placed(centre, [*others, (denser, 1.0)])
+    return Placed(centre, [*others, _denser(centre)])
