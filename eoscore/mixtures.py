@@ -177,6 +177,9 @@ class Mixture:
         **inputs
             ``v`` and the ``_mass`` twins serve too. The quality is the vapour's share of the moles.
         """
+        is_flash = len(inputs) == 2 and phase == "stable" and branch is None
+        if is_flash and (found := requests.quick_state(self._equation, inputs.get("T"), inputs.get("P"), x)):
+            return found
         given = {name: value for name, value in inputs.items() if value is not None}
         if is_lazy(x, *given.values()):
             return self._lazily(partial(self.state, phase=phase, branch=branch), "x", x, **given)

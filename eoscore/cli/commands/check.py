@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import argparse
+import os
 from typing import Any
 
 import eoscore
-from eoscore import testing
+from eoscore import mixturefile, modelfile, testing
 from eoscore.cli.console import Console
 from eoscore.cli.flags import scripts, values
 from eoscore.cli.flags.plugins import Offer, fields_of
 from eoscore.cli.parser import Parser, UsageError, checked
 from eoscore.errors import Caution, PluginError, RequestError, suggest
 from eoscore.kernel.registry import registry
-from eoscore.testing import _fitters, _models, _reducers
+from eoscore.testing import _fitters, _mixtures, _models, _reducers
 from eoscore.testing._specimens import names_equation
 
 _CHECKS = {"model": _models.CHECKS, "fitter": _fitters.CHECKS, "reducer": _reducers.CHECKS}
@@ -28,7 +29,12 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument(
         "name", metavar="NAME", help="a model, fitter, reducer, published set, model file or script FILE.py"
     )
-    parser.add_argument("--kind", choices=tuple(_CHECKS), help="which to check, where several share the name")
+    parser.add_argument(
+        "--kind", choices=(*_CHECKS, "mixture"), help="which to check, where several share the name"
+    )
+    parser.add_argument(
+        "--components", metavar="SETS", type=checked(values.names), help="what a mixing rule is to mix"
+    )
     parser.add_argument(
         "--data",
         metavar="FILE",
@@ -79,9 +85,23 @@ def _subjects(name: str, only: str | None, options: dict[str, Any]) -> dict[str,
     return subjects
 
 
+def _mixture(name: str, arguments: argparse.Namespace) -> tuple[bool, bool]:
+    """Whether there is a mixture to check, and whether it is all that there is."""
+    if os.path.isfile(name) and mixturefile.is_ours(modelfile.read_document(name)):
+        return True, True
+    is_rule = name in eoscore.available("mixture_models")
+    if arguments.kind == "mixture" or arguments.components or (is_rule and not _kinds(name)):
+        return True, True
+    if arguments.kind or arguments.data or not is_rule:
+        return False, False
+    return bool(_mixtures.published_pair(registry.get("mixture_models", name))), False
+
+
 def run(arguments: argparse.Namespace, console: Console) -> int:
-    subjects = _subjects(
-        scripts.model_name(arguments.name), arguments.kind, arguments.offer.chosen(arguments)
+    subject = scripts.model_name(arguments.name)
+    has_mixture, is_only_mixture = _mixture(subject, arguments)
+    subjects = (
+        {} if is_only_mixture else _subjects(subject, arguments.kind, arguments.offer.chosen(arguments))
     )
     given = {key: value for key in _APPLIES_TO if (value := getattr(arguments, key)) is not None}
     if "model" in given and scripts.is_script(given["model"]):
@@ -95,15 +115,20 @@ def run(arguments: argparse.Namespace, console: Console) -> int:
                 f"--{key} is for a {' or '.join(_APPLIES_TO[key])}, which {arguments.name} is not."
             )
     skip, known = set(arguments.skip or ()), {name for kind in subjects for name in _CHECKS[kind]}
+    known |= _mixtures.CHECKS.keys() if has_mixture else set()
     for name in skip - known:
         raise UsageError(f"There is no check {name!r}. {suggest(name, known)}")
     reports = []
-    for kind, subject in subjects.items():
+    for kind, each in subjects.items():
         console.progress(f"checking the {kind}")
         options = {key: value for key, value in given.items() if kind in _APPLIES_TO[key]}
         options["source" if kind == "reducer" else "data"] = arguments.data
         check = getattr(testing, f"check_{kind}")
-        reports.append(check(subject, skip=skip & _CHECKS[kind].keys(), raises=False, **options))
+        reports.append(check(each, skip=skip & _CHECKS[kind].keys(), raises=False, **options))
+    if has_mixture:
+        console.progress("checking the mixing rule")
+        left_out = skip & _mixtures.CHECKS.keys()
+        reports.append(testing.check_mixture(subject, arguments.components, skip=left_out, raises=False))
     if "reducer" in subjects and arguments.data is None:
         console.warn(Caution("needs_data", "Most checks of a reducer need readings: give --data FILE."))
     failed = sum(len(report.failures) for report in reports)

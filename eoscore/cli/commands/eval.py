@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import textwrap
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from eoscore._support import units
 from eoscore._support.types import Phase
-from eoscore.cli import results
+from eoscore.cli import mixtures, results
 from eoscore.cli.console import Console
 from eoscore.cli.flags import reading, scripts, substance, values
 from eoscore.cli.outputs import check_outputs
@@ -103,6 +104,7 @@ def add_arguments(parser: Parser) -> None:
     )
     group.add_argument("--csv", action="store_true", help="print CSV in place of a table")
     group.add_argument("-o", "--output", metavar="FILE", help="write a .csv, .json or .txt file")
+    mixtures.add_options(parser)
     substance.add_options(parser)
     scripts.add_option(parser)
     reading.add_options(parser, "reading --states", (*_FILE_OPTIONS, *_FORMAT_OPTIONS))
@@ -111,9 +113,12 @@ def add_arguments(parser: Parser) -> None:
 def run(arguments: argparse.Namespace, console: Console) -> None:
     request, form = _request(arguments), results.form_of(arguments)
     check_outputs({"-o": arguments.output}, [arguments.equation, arguments.states])
+    read = partial(_from_flags if arguments.states is None else _from_file, arguments, console)
+    if (mixture := mixtures.named(arguments)) is not None:
+        mixtures.run(mixture, arguments, request, read, console)
+        return
     eos = substance.equation(arguments)
-    read = _from_flags if arguments.states is None else _from_file
-    inputs = read(arguments, eos, request, console)
+    inputs = read(request, eos.molar_mass)
     query = _Query(eos, inputs, _spreads(arguments, eos, inputs), arguments, console)
     columns = getattr(query, request.replace("-", "_"))()
     columns = results.converted(columns, arguments.output_units or {}, eos.molar_mass)
@@ -144,7 +149,9 @@ def _choices(request: str, prefix: str = "--") -> str:
     return f"{listed}, or another pair that --help lists" if request == "state" else listed
 
 
-def _from_flags(arguments: argparse.Namespace, eos: EOS, request: str, console: Console) -> Inputs:
+def _from_flags(
+    arguments: argparse.Namespace, console: Console, request: str, molar_mass: float | None
+) -> Inputs:
     for name in (*reading.options(arguments), *(["inputs"] if arguments.inputs else [])):
         raise UsageError(f"--{name} applies only to a file of --states.")
     given = tuple(name for name in INPUTS if getattr(arguments, name))
@@ -159,9 +166,7 @@ def _from_flags(arguments: argparse.Namespace, eos: EOS, request: str, console: 
     lists = []
     for name in given:
         try:
-            parts = [
-                values.series(t, PROPERTIES[name].unit, eos.molar_mass) for t in getattr(arguments, name)
-            ]
+            parts = [values.series(t, PROPERTIES[name].unit, molar_mass) for t in getattr(arguments, name)]
         except RequestError as error:
             raise UsageError(f"{_flag(name)}: {error}") from None
         lists.append(np.concatenate(parts))
@@ -174,13 +179,15 @@ def _from_flags(arguments: argparse.Namespace, eos: EOS, request: str, console: 
     return dict(zip(given, np.broadcast_arrays(*lists), strict=True))
 
 
-def _from_file(arguments: argparse.Namespace, eos: EOS, request: str, console: Console) -> Inputs:
+def _from_file(
+    arguments: argparse.Namespace, console: Console, request: str, molar_mass: float | None
+) -> Inputs:
     from eoscore.reading.read import read_table
 
     for name in INPUTS:
         if getattr(arguments, name):
             raise UsageError(f"With --states, give one {name} for all rows as --constants {name}=VALUE.")
-    table = read_table(arguments.states, molar_mass=eos.molar_mass, **reading.options(arguments))
+    table = read_table(arguments.states, molar_mass=molar_mass, **reading.options(arguments))
     if arguments.inputs:
         possible = [names for names in _TAKES[request] if sorted(names) == sorted(arguments.inputs)]
         if not possible:

@@ -27,18 +27,22 @@ _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(?:com|lpt)\d")
 _COMMON = {"pyproject.toml": "pyproject.toml", ".gitignore": "gitignore"}
 _OWN = {
     "model": ("$package/model.py", "$package/sets.py", "tests/test_model.py"),
+    "mixture": ("$package/mixture.py", "tests/test_mixture.py"),
     "fitter": ("$package/fitter.py", "tests/test_fitter.py"),
     "reducer": ("$package/reducer.py", "tests/test_reducer.py", "tests/readings.csv"),
 }
 
 
 def add_arguments(parser: Parser) -> None:
-    parser.usage = "%(prog)s NAME [--fitter | --reducer]"
+    parser.usage = "%(prog)s NAME [--mixture | --fitter | --reducer]"
     parser.epilog = (
         "The folder ./NAME holds the distribution eoscore-NAME, by default with a model called NAME."
     )
     parser.add_argument("name", metavar="NAME", help="lower-case letters, digits and hyphens, as in my-model")
     kinds = parser.add_mutually_exclusive_group()
+    kinds.add_argument(
+        "--mixture", dest="kind", action="store_const", const="mixture", help="a model with its mixing rule"
+    )
     for kind in ("fitter", "reducer"):
         kinds.add_argument(
             f"--{kind}", dest="kind", action="store_const", const=kind, help=f"a {kind} in place of a model"

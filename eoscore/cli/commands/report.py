@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
         output = _free_name(console)
     check_outputs({"-o": output}, [name, *arguments.data, arguments.reference])
     extras = reporting.Extras(console, output, arguments.reference)
-    eos = eoscore.load(name)
+    eos = substance.pure_equation(name)
     data = reading.dataset(arguments, eos.molar_mass)
     table, summary = reporting.deviations_of(eos, data, console, name)
     text = f"Deviations from {printable(name)}, as 100 (measured - calculated)/measured:\n\n{table}"

@@ -52,11 +52,18 @@ def add_options(parser: Parser) -> None:
     group.add_argument("--reference-state", metavar="NAME", help="the zeros of h and s: IIR, ASHRAE or NBP")
 
 
-def equation(arguments: argparse.Namespace) -> EOS:
-    """The equation that the command names, completed by these flags."""
+def pure_equation(name: str) -> EOS:
+    from eoscore.eos import EOS
     from eoscore.loading import load
 
-    eos = load(arguments.equation)
+    if not isinstance(eos := load(name), EOS):
+        raise RequestError(f"{name} holds a mixture, and this command takes the equation of a pure fluid.")
+    return eos
+
+
+def equation(arguments: argparse.Namespace) -> EOS:
+    """The equation that the command names, completed by these flags."""
+    eos = pure_equation(arguments.equation)
     mass = arguments.molar_mass
     changes: dict[str, Any] = {}
     if arguments.fluid is not None:

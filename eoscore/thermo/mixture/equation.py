@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from operator import mul
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -237,6 +238,7 @@ class MeanRange:
             low, high = np.array([each._limits(name, computed=name != "T") for each in ranges]).T
             if (low > 0).any() or np.isfinite(high).any():
                 self._limits.append((index, np.column_stack([np.maximum(low, 0), 1 / high])))
+        self._listed = [(index, limits.T.tolist()) for index, limits in self._limits]
 
     def __bool__(self) -> bool:
         return bool(self._limits)
@@ -248,6 +250,15 @@ class MeanRange:
             values, mean = (T, P, rho)[index], x @ limits
             found |= (np.maximum(values, 0) < mean[..., 0]) | (values * mean[..., 1] > 1)
         return found
+
+    def holds(self, T: float, P: float, phases: list[list[float]]) -> bool:
+        """The opposite of `outside`, for one state whose phases are rows of a share, a density and x."""
+        for _, rho, *x in phases:
+            for index, (lows, inverse_highs) in self._listed if rho == rho else ():
+                value = (T, P, rho)[index]
+                if value < sum(map(mul, x, lows)) or value * sum(map(mul, x, inverse_highs)) > 1:
+                    return False
+        return True
 
     def __str__(self) -> str:
         return "the mean of the components' ranges, weighted by the composition of each phase"

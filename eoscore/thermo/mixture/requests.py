@@ -17,7 +17,7 @@ from eoscore.kernel.formula.mixed import Slope
 from eoscore.thermo.mixture import critical, curves, searches, virial
 from eoscore.thermo.mixture.boundary import Boundary, Branch, from_quality
 from eoscore.thermo.mixture.equation import MixtureEquation
-from eoscore.thermo.mixture.inputs import Batch, as_fractions, in_shape, normalized
+from eoscore.thermo.mixture.inputs import SUM_TOLERANCE, Batch, as_fractions, in_shape, normalized
 from eoscore.thermo.mixture.outcomes import OUT_OF_REACH, UNSTABLE, count_failures
 from eoscore.thermo.mixture.points import LN_P, LN_T, Points, joined
 from eoscore.thermo.mixture.properties import require
@@ -46,6 +46,7 @@ _MADE_MOLAR: dict[str, Callable[[Array, Array], Array]] = {
     "h_mass": lambda h, M: h * M,
     "s_mass": lambda s, M: s * M,
 }
+_PLAIN = frozenset({float, int, np.float64})
 _AXES = {"T": LN_T, "P": LN_P}
 
 
@@ -117,6 +118,23 @@ def _boundary_causes(what: str, fixed: str) -> dict[int, str]:
         ),
         UNSTABLE: f"whose {what} is not stable, since a second liquid forms first",
     }
+
+
+def quick_state(equation: MixtureEquation, T: Any, P: Any, x: Any) -> MixtureState | None:
+    """One flash of plain numbers. It gives None for whatever needs a check or a warning, which `state` has."""
+    fractions = x.tolist() if type(x) is np.ndarray and x.ndim == 1 else x
+    if type(fractions) not in (list, tuple) or len(fractions) != equation.size or equation.only_phase:
+        return None
+    if not _PLAIN.issuperset(map(type, (T, P, *fractions))):
+        return None
+    total = sum(fractions)
+    if not (0 < T < 1e30 and 0 < P < 1e30 and min(fractions) >= 0 and abs(total - 1) <= SUM_TOLERANCE):
+        return None
+    row = np.array([[T, P, *[each / total for each in fractions]]])
+    splits = flash(equation, row[:, 0], row[:, 1], row[:, 2:])
+    if splits.status[0] or not equation.range.holds(T, P, splits.table[0].tolist()):
+        return None
+    return MixtureState(equation, splits, ())
 
 
 def state(

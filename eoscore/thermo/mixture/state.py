@@ -46,6 +46,8 @@ class MixtureState:
     @cached_property
     def n_phases(self) -> Any:
         """1, 2 or 3; 0 for a state with no answer."""
+        if not self.shape:
+            return sum(rho == rho for rho in self._splits.table[0, :, 1].tolist())
         return in_shape(self._splits.present.sum(axis=1), self.shape)
 
     @cached_property
@@ -159,13 +161,17 @@ class MixturePhase(MixtureState):
     """One phase of a `MixtureState`, with all the properties of a state."""
 
     def __init__(self, equation: MixtureEquation, whole: Splits, shape: tuple[int, ...], place: int) -> None:
-        own = whole._replace(z=whole.compositions[:, place], table=whole.table[:, place : place + 1])
+        own = Splits(
+            whole.T, whole.P, whole.table[:, place, 2:], whole.table[:, place : place + 1], whole.status
+        )
         super().__init__(equation, own, shape)
         self._whole, self._place = whole, place
 
     @cached_property
     def fraction(self) -> Any:
         """Its share of the moles."""
+        if not self.shape:
+            return self._splits.table.item(0)
         return in_shape(np.where(self._whole.present[:, 0], self._splits.shares[:, 0], np.nan), self.shape)
 
     @cached_property

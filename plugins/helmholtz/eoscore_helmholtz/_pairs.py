@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -19,6 +21,7 @@ SOURCES = {"coolprop": "HEOS", "gerg2008": "GERG2008"}
 _KEYS = {"beta_T": "betaT", "gamma_T": "gammaT", "beta_v": "betaV", "gamma_v": "gammaV"}
 # The (tau, delta) at which a departure function must give what CoolProp computes.
 _PROBES = ((0.7, 0.4), (1.3, 2.1))
+_configuring = threading.RLock()
 
 Function = tuple[tuple[float, ...], tuple[_terms.Term, ...]]
 
@@ -45,6 +48,19 @@ def coolprop() -> Any:
     return import_module("CoolProp.CoolProp")
 
 
+@contextmanager
+def unlimited() -> Iterator[None]:
+    """Let CoolProp evaluate beyond an equation's range, as a mixture does with each of its components."""
+    module = coolprop()
+    with _configuring:
+        before = module.get_config_bool(module.DONT_CHECK_PROPERTY_LIMITS)
+        module.set_config_bool(module.DONT_CHECK_PROPERTY_LIMITS, True)
+        try:
+            yield
+        finally:
+            module.set_config_bool(module.DONT_CHECK_PROPERTY_LIMITS, before)
+
+
 def reducing_point(component: EOS) -> tuple[float, float]:
     """In K and mol/m3."""
     model: Any = component.model
@@ -65,7 +81,7 @@ def look_up(components: Sequence[EOS], source: str | None) -> dict[tuple[int, in
         raise UnavailableError(
             f"The binary parameters {source!r} come from CoolProp: run `pip install CoolProp`."
         )
-    names = [_coolprop_name(component.fluid) for component in components]
+    names = [coolprop_name(component.fluid) for component in components]
     return {
         (i, j): pair
         for (i, first), (j, second) in combinations(enumerate(names, 1), 2)
@@ -82,7 +98,7 @@ def departures(known: Mapping[tuple[int, int], Pair]) -> tuple[Departure, ...]:
 
 
 @cache
-def _coolprop_name(label: str) -> str | None:
+def coolprop_name(label: str) -> str | None:
     def ask(name: str | None) -> str | None:
         try:
             return coolprop().get_fluid_param_string(name, "name") if name and "&" not in name else None
@@ -111,7 +127,8 @@ def _pair(source: str, first: str, second: str) -> Pair | None:
         return None
     reducing = {name: state.get_binary_interaction_double(0, 1, key) for name, key in _KEYS.items()}
     F = state.get_binary_interaction_double(0, 1, "Fij")
-    return Pair(reducing, F, _matching_function(source, state, (first, second), F) if F else None)
+    with unlimited():
+        return Pair(reducing, F, _matching_function(source, state, (first, second), F) if F else None)
 
 
 def _table_entry(first: str, second: str) -> Pair | bool | None:
@@ -139,7 +156,7 @@ def _listed() -> frozenset[str]:
     return frozenset(coolprop().get_global_param_string("mixture_binary_pairs_list").split(","))
 
 
-def _residual(state: Any, tau: float, delta: float) -> float:
+def residual(state: Any, tau: float, delta: float) -> float:
     state.specify_phase(coolprop().iphase_gas)
     state.update(coolprop().DmolarT_INPUTS, delta * state.rhomolar_reducing(), state.T_reducing() / tau)
     return state.alphar()
@@ -148,7 +165,7 @@ def _residual(state: Any, tau: float, delta: float) -> float:
 @cache
 def _pure_residuals(source: str, name: str) -> list[float]:
     state = coolprop().AbstractState(SOURCES[source], name)
-    return [_residual(state, *probe) for probe in _PROBES]
+    return [residual(state, *probe) for probe in _PROBES]
 
 
 def _matching_function(source: str, state: Any, names: tuple[str, str], F: float) -> Function:
@@ -156,7 +173,7 @@ def _matching_function(source: str, state: Any, names: tuple[str, str], F: float
     state.set_mole_fractions([0.5, 0.5])
     pure = [_pure_residuals(source, name) for name in names]
     wanted = [
-        4 * (_residual(state, *probe) - (one + other) / 2) / F
+        4 * (residual(state, *probe) - (one + other) / 2) / F
         for probe, one, other in zip(_PROBES, *pure, strict=True)
     ]
     for function, values in _functions():
