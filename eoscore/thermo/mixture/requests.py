@@ -121,7 +121,7 @@ def _boundary_causes(what: str, fixed: str) -> dict[int, str]:
 
 
 def quick_state(equation: MixtureEquation, T: Any, P: Any, x: Any) -> MixtureState | None:
-    """One flash of plain numbers. It gives None for whatever needs a check or a warning, which `state` has."""
+    """One flash of plain numbers; None for whatever needs a check or a warning, which `state` has."""
     fractions = x.tolist() if type(x) is np.ndarray and x.ndim == 1 else x
     if type(fractions) not in (list, tuple) or len(fractions) != equation.size or equation.only_phase:
         return None

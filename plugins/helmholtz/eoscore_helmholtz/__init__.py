@@ -20,7 +20,10 @@ def eoscore_mixture_models() -> dict[str, str]:
 
 @hookimpl
 def eoscore_parameter_sets() -> dict[str, str]:
-    return {"coolprop": "eoscore_helmholtz._library:CoolPropFluids"}
+    return {
+        "coolprop": "eoscore_helmholtz._library:CoolPropFluids",
+        "gerg2008": "eoscore_helmholtz._gerg:GergFluids",
+    }
 
 
 @hookimpl

@@ -113,3 +113,11 @@ def test_a_departure_function_of_ones_own():
     peer = CoolProp.AbstractState("HEOS", "Methane&Ethane")
     peer.set_mole_fractions([0.5, 0.5])
     assert gain == approx(0.25 * 0.1 / peer.rhomolar_reducing(), rel=1e-10)
+
+
+@pytest.mark.slow
+def test_gerg_2008():
+    assert_agrees(["Methane", "Nitrogen", "Hydrogen", "Helium", "CO2"], "gerg2008", "GERG2008")
+    state = eoscore.mixture([f"gerg2008:{name}" for name in GAS]).state(T=400, P=50e6, x=[*GAS.values()])
+    assert (state.rho, state.Z) == approx((12798.28626082062, 1.174690666383717), rel=1e-12)
+    assert state.w == approx(714.42488406, rel=1e-7)
