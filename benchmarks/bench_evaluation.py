@@ -45,7 +45,7 @@ def supercritical(eos: eoscore.EOS, fluid: str) -> Iterator[Result]:
         "pressure / NumPy",
         lambda: eos.pressure(T, rho),
         lambda: numpy_pressure(eos, T, rho),
-        target=6,
+        target=9,
         items=STATES,
         repeat=60,
     )

@@ -40,4 +40,4 @@ def run() -> Iterator[Result]:
         eoscore.set_threads(before)
     yield from results
     mean = math.prod(result.ratio for result in results) ** (1 / len(results))
-    yield Result("Density of the eight reference fluids, geometric mean", mean, 15)
+    yield Result("Density of the eight reference fluids, geometric mean", mean, 50)

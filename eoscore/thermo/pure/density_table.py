@@ -24,9 +24,8 @@ def _nodes(low: float, high: float, per_octave: int) -> Array:
 
 def _span(bounds: tuple[float, float], low: float, high: float) -> tuple[float, float]:
     """An interval, widened within reason to hold the finite ends of a range."""
-    return max(min(bounds[0] or low, low), low / 4), min(max(bounds[1], high), 64 * high) if bounds[
-        1
-    ] < math.inf else high
+    lowest = max(min(bounds[0] or low, low), low / 4)
+    return lowest, min(max(bounds[1], high), 128 * high) if bounds[1] < math.inf else high
 
 
 def _least(edges: Array) -> Array:

@@ -162,7 +162,7 @@ def _by_search(pair: tuple[str, ...], eos: EOS, x: Array, y: Array, phase: str, 
     unsure = np.ones(known.shape[1], dtype=bool)
     if pair[0] == "P" and pair[1] in _CALORIC:
         known = from_caloric(pair[1], eos, x[left], y[left], phase).rows()
-        unsure = _in_boxes(boxes_of(eos._equation, pair), x[left], y[left])
+        unsure = _in_boxes(boxes_of(eos._equation, pair), x[left], y[left]) | np.isnan(known[0]) & (x[left] > 0)
     if unsure.any():
         doubtful = {name: values[unsure] for name, values in inputs.items()}
         found, several = lines.search(eos, doubtful, solve, known[:3, unsure])
