@@ -26,4 +26,6 @@ def run() -> Iterator[Result]:
         base.density(*state)
         fresh = iter([base.with_parameters({"m": 2 + 1e-4 * next(count)}) for _ in range(6 * EQUATIONS)])
         calls = (partial(first_densities, *state, fresh, with_tables) for with_tables in (False, True))
-        yield speedup(f"First {name} density of PC-SAFT / with tables", *calls, target=20, items=EQUATIONS, repeat=3)
+        yield speedup(
+            f"First {name} density of PC-SAFT / with tables", *calls, target=20, items=EQUATIONS, repeat=3
+        )

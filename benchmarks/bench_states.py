@@ -48,7 +48,13 @@ def geometric_mean(results: list[Result]) -> float:
 
 
 def one_by_one(
-    title: str, name: str, eos: eoscore.EOS, calls: tuple[str, ...], x: np.ndarray, y: np.ndarray, target: float
+    title: str,
+    name: str,
+    eos: eoscore.EOS,
+    calls: tuple[str, ...],
+    x: np.ndarray,
+    y: np.ndarray,
+    target: float,
 ) -> Result:
     """The loops are compiled from text, so that neither side pays for a wrapper."""
     call, inputs, read = calls
@@ -90,7 +96,9 @@ def run() -> Iterator[Result]:
         T = rng.uniform(max(0.5 * T_critical, eos.range.T[0]), 0.999 * T_critical, STATES)
         wet = eos.state(T=T, quality=rng.uniform(0, 1, STATES)).to_dict(*KEYS)
         for (first, second), calls in ONE_STATE.items():
-            singles.append(one_by_one(f"({first}, {second})", name, eos, calls, fluid[first], fluid[second], 0.8))
+            singles.append(
+                one_by_one(f"({first}, {second})", name, eos, calls, fluid[first], fluid[second], 0.8)
+            )
             yield singles[-1]
         for title, calls in SATURATED.items():
             yield one_by_one(title, name, eos, calls, wet["T"], wet["P"], 0.5)

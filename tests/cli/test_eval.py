@@ -64,6 +64,25 @@ def test_all_four_pairs_give_one_state(run, saved):
         assert (row["T"], row["P"], row["w"]) == pytest.approx((350, 1e7, state.w), rel=1e-7)
 
 
+def test_qualities_volumes_and_names_per_mass(run, saved):
+    state = saved.state(T=280.0, quality=0.25)
+    Path("wet.csv").write_text("T/K,quality\n280,0.25\n", encoding="utf-8")
+    Path("tank.csv").write_text(f"rho (mol/m3),u (J/kg)\n{state.rho},{state.u_mass}\n", encoding="utf-8")
+    for flags in (
+        "--T 280K --quality 0.25",
+        f"--v {state.v_mass}m3/kg --u={state.u}J/mol",
+        f"--h-mass={state.h_mass}J/kg --s-mass={state.s_mass}J/kg/K",
+        "--states wet.csv",
+        "--states tank.csv",
+    ):
+        outcome = run(f"eval co2.json {flags} --properties P,v,h_mass --json")
+        assert outcome.status == 0, outcome.error
+        (row,) = outcome.json["results"]
+        assert (row["P"], row["v"], row["h_mass"]) == pytest.approx(
+            (state.P, state.v, state.h_mass), rel=1e-8
+        )
+
+
 def test_lists_make_a_grid_unless_paired(run, saved):
     grid = run("eval co2.json --T 350,400K --P 1MPa --P 2MPa --json")
     assert column(grid, "T") == [350, 350, 400, 400]

@@ -205,3 +205,30 @@ def test_mistakes_are_named(co2, name, arguments, message):
 def test_no_covariance_is_not_zero_uncertainty(co2):
     with pytest.raises(UnavailableError, match="no covariance"):
         co2.uncertainty("rho", T=300, P=1e6)
+
+
+@pytest.mark.parametrize(
+    "pair", ["T s", "P rho", "P u_mass", "v u", "rho_mass h", "h_mass s", "T quality", "P quality"]
+)
+def test_the_other_pairs(uncertain, pair):
+    eos, pair = uncertain.eos, pair.split()
+    if "quality" in pair:
+        state, names = eos.state(T=[250, 270, 290], quality=[0, 0.3, 1]), ("T", "P", "v_mass", "h", "s")
+    else:
+        state, names = eos.state(T=[260, 350], rho=[3000, 9000]), ("T", "P", "rho", "h_mass", "g")
+    inputs = state.to_dict(*pair)
+    states = {id(other): other.state(**inputs) for both in uncertain.pairs for other in both}
+    exact, step = eos.replace(covariance=None), 1e-6 * abs(inputs[pair[0]])
+    up, down = (eos.state(**{**inputs, pair[0]: inputs[pair[0]] + change}) for change in (step, -step))
+    for name in names:
+        noise = 1e-12 * abs(state[name]).max()
+        expected = uncertain.differences(lambda other, name=name: states[id(other)][name])
+        np.testing.assert_allclose(eos.uncertainty(name, **inputs), expected, 1e-5, noise, err_msg=name)
+        ours = exact.uncertainty(name, **inputs, **{f"u_{pair[0]}": step})
+        np.testing.assert_allclose(ours, abs(up[name] - down[name]) / 2, 1e-4, noise, err_msg=name)
+
+
+def test_a_saturated_phase_moves_with_the_curve(uncertain):
+    inputs = {"P": 2e6, "quality": [0, 1]}
+    expected = uncertain.differences(lambda other: other.state(**inputs).cp)
+    np.testing.assert_allclose(uncertain.eos.uncertainty("cp", **inputs), expected, 1e-5)

@@ -33,6 +33,7 @@ cdef class SaturationTable:
         self.coefficients = np.array(coefficients, dtype=np.float64, order="C")
         if self.coefficients.shape[0] != len(edges) - 1 or self.coefficients.shape[2] != 3 or not self.coefficients.size:
             raise ValueError("the shapes do not match")
+        cdef Py_ssize_t k
         # u against w = sqrt(ln Pc - ln P), to which it is nearly proportional, at even steps in w.
         cdef double[::1] u = np.linspace(0, self.edges[len(edges) - 1], 4 * INVERSE_NODES), w = np.empty(4 * INVERSE_NODES)
         self.log_Pc = self.log_pressure(0)
@@ -40,13 +41,16 @@ cdef class SaturationTable:
             w[k] = sqrt(max(self.log_Pc - self.log_pressure(u[k]), 0))
         self.per_step = (INVERSE_NODES - 1) / w[u.shape[0] - 1]
         self.inverse = np.interp(np.arange(INVERSE_NODES) / self.per_step, w, u)
+        for k in range(1, INVERSE_NODES - 1):
+            w[k] = sqrt(1 - self.temperature_at(exp(self.log_Pc - (k / self.per_step) ** 2)) / Tc)
+        self.inverse[1:INVERSE_NODES - 1] = w[1:INVERSE_NODES - 1]
 
     cdef const double* piece_at(self, double u, double* x) noexcept nogil:
         """The coefficients that hold at u, and where it lies between -1 and 1."""
         cdef Py_ssize_t piece = 0, count = self.coefficients.shape[0], half
         while count > 1:
             half = count // 2
-            piece += half if u >= self.edges[piece + half] else 0
+            piece += half & -<Py_ssize_t> (u >= self.edges[piece + half])  # no branch to mispredict
             count -= half
         x[0] = (2 * u - self.edges[piece] - self.edges[piece + 1]) / (self.edges[piece + 1] - self.edges[piece])
         return &self.coefficients[piece, 0, 0]
@@ -84,7 +88,7 @@ cdef class SaturationTable:
         for _ in range(12):
             change = slope * (self.log_pressure(u) - target)
             square = min(max(u * u + change, 0), end * end)
-            if not fabs(change) > 1e-11:
+            if not fabs(change) > 1e-10:
                 break
             u = sqrt(square)
         return self.Tc * (1 - square)

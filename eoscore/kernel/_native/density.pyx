@@ -13,7 +13,7 @@ import numpy as np
 
 from eoscore.kernel._native.chebyshev cimport SaturationTable
 from eoscore.kernel._native.machine cimport MOST_LANES, Frame, Limits, Machine
-from eoscore.kernel._native.newton cimport Search, begin, finish, snapped
+from eoscore.kernel._native.newton cimport Search, begin, finish, padded, room_for, snapped
 from eoscore.kernel._native.operands cimport SMALL, packed, take_pair
 from eoscore.kernel._native.tape import for_one_state
 
@@ -144,13 +144,13 @@ cdef class DensityTable:
                     continue
                 band = band_of(cell, target[k])
                 low[k], high[k] = cell.low[band], cell.high[band]
-            machine.prepare(frame, lanes)
+            machine.prepare(frame, padded(frame, frame.T, lanes))
             for k in range(PLAIN_STEPS - 1):
-                machine.step(frame, lanes)
+                machine.step(frame, padded(frame, x, lanes))
                 machine.newton_step(frame, target, change, lanes)
             for k in range(lanes):
                 near[k] = x[k] = snapped(x[k])
-            machine.step(frame, lanes)
+            machine.step(frame, padded(frame, x, lanes))
             machine.newton_step(frame, target, change, lanes)
             memcpy(rho + first, x, lanes * sizeof(double))
             n_missed = 0
@@ -176,7 +176,7 @@ cdef class DensityTable:
     cdef int fill(self, const double* T, const double* P, double* rho, Py_ssize_t n) except -1 nogil:
         cdef Frame frame
         cdef void* machine = <void*> self.tape if n <= FEW_STATES else <void*> self.machine
-        (<Machine> machine).open(&frame, n)
+        (<Machine> machine).open(&frame, room_for(n))
         try:
             return self.run(<Machine> machine, &frame, T, P, rho, n)
         finally:
@@ -236,14 +236,14 @@ def quick_value(Machine machine not None, Machine tape not None, Limits limits n
     if shape is None:
         return None
     machine = tape if n <= FEW_STATES else machine
-    machine.open(&frame, n)
+    machine.open(&frame, room_for(n))
     try:
         while done < n:
             lanes = min(frame.size, n - done)
             memcpy(frame.T, T + done, lanes * sizeof(double))
             memcpy(frame.rho, rho + done, lanes * sizeof(double))
-            machine.prepare(&frame, lanes)
-            machine.step(&frame, lanes)
+            machine.prepare(&frame, padded(&frame, frame.T, lanes))
+            machine.step(&frame, padded(&frame, frame.rho, lanes))
             memcpy(values + done, machine.output(&frame, 0), lanes * sizeof(double))
             done += lanes
     finally:

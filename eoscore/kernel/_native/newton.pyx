@@ -123,10 +123,10 @@ cdef int finish(Machine machine, Frame* frame, Search* searches, Py_ssize_t coun
                     frame.T[active] = searches[k].T
                     active += 1
             count = active
-            machine.prepare(frame, count)
+            machine.prepare(frame, padded(frame, frame.T, count))
         for k in range(count):
             frame.rho[k] = searches[k].x
-        machine.step(frame, count)
+        machine.step(frame, padded(frame, frame.rho, count))
         for k in range(count):
             if searches[k].answer != NULL and advance(&searches[k], value[k], slope[k]):
                 searches[k].answer = NULL
@@ -150,7 +150,7 @@ def solve(
         raise ValueError("the shapes do not match")
     result = np.empty(n)
     cdef double[::1] roots = result
-    machine.open(&frame, n)
+    machine.open(&frame, room_for(n))
     try:
         with nogil:
             while first < n:

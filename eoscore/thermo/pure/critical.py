@@ -49,10 +49,10 @@ def _inflection(equation: Equation, T: float, rho: float) -> float:
     for width in (1e-3, 1e-5, 1e-7):
         grid = rho * (1 + width * _ACROSS)
         machine.evaluate(temperatures, grid, curvature[None])
-        crossings = np.flatnonzero((curvature[:-1] < 0) & (curvature[1:] >= 0))
-        if crossings.size:
-            k = crossings[abs(crossings - 9.5).argmin()]
-            rho = float(np.interp(0.0, curvature[k : k + 2], grid[k : k + 2]))
+        bends = curvature.tolist()
+        if crossings := [k for k in range(len(bends) - 1) if bends[k] < 0 <= bends[k + 1]]:
+            k = min(crossings, key=lambda k: abs(k - 9.5))
+            rho = float(grid[k] + (grid[k + 1] - grid[k]) * bends[k] / (bends[k] - bends[k + 1]))
     return rho
 
 

@@ -1,5 +1,6 @@
 """Compiled checks that a few states need no warning, and the saturation of such states."""
 
+from cpython.object cimport PyObject_GenericSetAttr
 from libc.math cimport NAN, sqrt
 
 import numpy as np
@@ -8,7 +9,8 @@ from eoscore.kernel._native.chebyshev cimport SaturationTable
 from eoscore.kernel._native.machine cimport Limits
 from eoscore.kernel._native.operands cimport SMALL, packed, take_pair
 
-cdef object ndarray = np.ndarray, empty = np.empty
+cdef object ndarray = np.ndarray, empty = np.empty, new = object.__new__
+cdef tuple FIELDS = ("T", "P", "rho_liquid", "rho_vapor")
 
 
 cdef class Molten(Limits):
@@ -43,7 +45,7 @@ cdef class Curve:
     cdef SaturationTable table
     cdef double P_critical
     cdef Limits by_T, by_P
-    cdef object result
+    cdef type result
 
     def __cinit__(self, SaturationTable table not None, double P_critical, Limits by_T not None, Limits by_P not None, result):
         self.table, self.P_critical, self.by_T, self.by_P, self.result = table, P_critical, by_T, by_P, result
@@ -70,7 +72,8 @@ cdef class Curve:
         cdef Limits limits = self.by_T if is_T else self.by_P
         if not (limits.hold(T, P, rows[2], n) and limits.hold(T, P, rows[3], n)):
             return None
-        return self.result(
-            packed(T, n, shape, empty), packed(P, n, shape, empty),
-            packed(rows[2], n, shape, empty), packed(rows[3], n, shape, empty),
-        )
+        # A frozen class's own __init__ would take longer than all the rest.
+        result = new(self.result)
+        for k in range(4):
+            PyObject_GenericSetAttr(result, FIELDS[k], packed(rows[k], n, shape, empty))
+        return result

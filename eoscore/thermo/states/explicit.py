@@ -60,7 +60,8 @@ def from_quality(name: str, eos: EOS, given: Array, quality: Array, phase: str, 
     found = ~np.isnan(T)
     mixed = found & (quality > 0) & (quality < 1) & (liquid > vapor)
     single = found & ~mixed
-    fluid = Homogeneous(eos, T=T[single], P=P[single], rho=np.where(quality < 1, liquid, vapor)[single])
+    ends = np.flatnonzero(single)
+    fluid = Homogeneous(eos, T=T[ends], P=P[ends], rho=np.where(quality[ends] < 1, liquid[ends], vapor[ends]))
     if not mixed.any():
         return Points.of_one_phase(single, fluid)
     if not mixed.all():

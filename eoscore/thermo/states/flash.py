@@ -162,7 +162,9 @@ def _by_search(pair: tuple[str, ...], eos: EOS, x: Array, y: Array, phase: str, 
     unsure = np.ones(known.shape[1], dtype=bool)
     if pair[0] == "P" and pair[1] in _CALORIC:
         known = from_caloric(pair[1], eos, x[left], y[left], phase).rows()
-        unsure = _in_boxes(boxes_of(eos._equation, pair), x[left], y[left]) | np.isnan(known[0]) & (x[left] > 0)
+        unsure = _in_boxes(boxes_of(eos._equation, pair), x[left], y[left])
+        if pair[1] == "u":
+            unsure |= np.isnan(known[0])  # unlike h and s, u may fall along a sound isobar
     if unsure.any():
         doubtful = {name: values[unsure] for name, values in inputs.items()}
         found, several = lines.search(eos, doubtful, solve, known[:3, unsure])
@@ -170,6 +172,8 @@ def _by_search(pair: tuple[str, ...], eos: EOS, x: Array, y: Array, phase: str, 
         is_new = found[0] != known[0, unsure]
         settled = solve({"T": found[0, is_new], "rho": found[2, is_new]}).rows()
         known[:, narrowed(unsure, is_new)] = settled
+    if pair == ("h", "s") and (barely := known[3] < 1e-6).any():
+        known[:, barely] = _without_traces(solve, known[:, barely], x[left][barely], y[left][barely])
     missing = np.isnan(known[0])
     for name in {"T", "P", "rho"}.intersection(pair):
         known[KINDS.index(name), ~missing] = inputs[name][~missing]
@@ -178,6 +182,16 @@ def _by_search(pair: tuple[str, ...], eos: EOS, x: Array, y: Array, phase: str, 
     if envelope_of(eos._equation) is not None and (rows[3] > 0).any():
         return solve({"T": rows[0], "rho": rows[2]})  # a blend's two phases differ in more than the rows hold
     return Points.from_rows(eos, rows)
+
+
+def _without_traces(solve: lines.Solve, rows: Array, h: Array, s: Array) -> Array:
+    """A trace of vapour hardly changes h at a given s. The saturated liquid is taken if it fits as well."""
+    T, none = rows[0], np.zeros(len(h))
+    for _ in range(2):
+        liquid = solve({"T": T, "quality": none})
+        T = T * np.exp((s - liquid.get("s", Tally())) / liquid.get("cp", Tally()))
+    liquid = solve({"T": T, "quality": none})
+    return np.where(abs(liquid.get("h", Tally()) - h) < 1e-13 * (abs(h) + abs(T * s)), liquid.rows(), rows)
 
 
 def _explain(tally: Tally, missing: Mask, inputs: dict[str, Array], phase: str) -> None:

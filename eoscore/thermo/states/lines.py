@@ -30,7 +30,7 @@ _STATES_AT_ONCE = 512
 _SAME = 1e-5
 
 
-def _windows(z: Array, f: Array) -> tuple[Index, Index, Index]:
+def _windows(z: Array, f: Array, is_steady: bool) -> tuple[Index, Index, Index]:
     """The row, first node and last node of each stretch that may hold a zero."""
     size, width = abs(f), np.diff(z)
     crosses = (f[:, :-1] < 0) & (f[:, 1:] >= 0) | (f[:, :-1] >= 0) & (f[:, 1:] < 0)
@@ -42,18 +42,26 @@ def _windows(z: Array, f: Array) -> tuple[Index, Index, Index]:
         (size[:, 1:-1] < size[:, :-2]) & (size[:, 1:-1] <= size[:, 2:]) & ~crosses[:, :-1] & ~crosses[:, 1:]
     )
     dips &= size[:, 1:-1] < 3 * np.maximum(slope[:, 1:-2], slope[:, 2:-1]) * (z[:, 2:] - z[:, :-2])
+    if is_steady:
+        is_open = ~crosses.any(axis=1, keepdims=True)
+        ends, begins, dips = ends & is_open, begins & is_open, dips & is_open
     (rows, first), (dip_rows, dip_first) = np.nonzero(crosses | ends | begins), np.nonzero(dips)
     return np.append(rows, dip_rows), np.append(first, dip_first), np.append(first + 1, dip_first + 2)
 
 
-def zeros(function: Callable[[Index, Array], Array], z: Array, noise: Array) -> tuple[Index, Array]:
-    """Every zero of ``function(row, z)`` among rows of rising nodes: its row and place. A jump is no zero."""
+def zeros(
+    function: Callable[[Index, Array], Array], z: Array, noise: Array, is_steady: bool
+) -> tuple[Index, Array]:
+    """Every zero of ``function(row, z)`` among rows of rising nodes: its row and place. A jump is no zero.
+
+    A function that ``is_steady`` only rises, which spares the search for a second zero.
+    """
     count = len(z)
     owner, before = np.arange(count), np.full(count, np.inf)
     found: list[tuple[Index, Array]] = []
     for _ in range(_MOST_ZOOMS):
         f = function(np.repeat(owner, z.shape[1]), z.ravel()).reshape(z.shape)
-        rows, first, last = (part[: _MOST_WINDOWS * count] for part in _windows(z, f))
+        rows, first, last = (part[: _MOST_WINDOWS * count] for part in _windows(z, f, is_steady))
         owner, before = owner[rows], before[rows]
         low, high, at_low, at_high = z[rows, first], z[rows, last], f[rows, first], f[rows, last]
         rise, done = abs(at_high - at_low), high - low < _NARROWEST
@@ -129,7 +137,8 @@ def _solutions(eos: EOS, inputs: dict[str, Array], solve: Solve) -> tuple[Index,
         return states(owner, z).get(name, Tally()) - target[owner]
 
     nodes = _NODES[moving](eos._equation, inputs[held])
-    owner, z = zeros(miss, np.broadcast_to(nodes, (len(target), nodes.shape[-1])), 1e-9 * (abs(target) + 1))
+    nodes = np.broadcast_to(nodes, (len(target), nodes.shape[-1]))
+    owner, z = zeros(miss, nodes, 1e-9 * (abs(target) + 1), is_steady=moving == "P")  # dh = v dP
     points = states(owner, z)
     is_sound = _is_sound(points, name != "P" and held != "T")
     return owner[is_sound], points.rows()[:3, is_sound]

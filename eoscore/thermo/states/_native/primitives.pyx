@@ -3,14 +3,13 @@
 from libc.math cimport NAN, fabs
 
 from eoscore.kernel._native.density cimport FEW_STATES
-from eoscore.kernel._native.machine cimport MOST_LANES, Frame, Machine
+from eoscore.kernel._native.machine cimport Frame, Machine
+from eoscore.kernel._native.newton cimport TILE, padded, room_for
 from eoscore.kernel._native.tape import for_one_state
 
 FIELDS = ("T", "rho", "P", "P_T", "P_rho", "a", "a_T", "a_T_T", "cp0", "h0", "s_ideal", "a_T_rho", "Z_rho")
 
 cdef enum:
-    VECTOR = 8
-    TILE = 64  # a whole one of these takes hardly longer than one vector
     PANEL_LANES = 32
     MOST_PANELS = 512  # that wait to be integrated; more means noise, not a feature of the integrand
 
@@ -25,19 +24,17 @@ cdef class Part:
 
     cdef int evaluate(self, Phase** phases, Py_ssize_t n) except -1 nogil:
         cdef void* machine = <void*> self.tape if n <= FEW_STATES else <void*> self.block
-        cdef Py_ssize_t done = 0, count, lanes, index, k
+        cdef Py_ssize_t done = 0, count, index, k
         cdef const double* values
         cdef Frame frame
-        (<Machine> machine).open(&frame, n if n <= VECTOR else n + TILE)
+        (<Machine> machine).open(&frame, room_for(n))
         try:
             while done < n:
                 count = min(frame.size, n - done)
-                lanes = count if count <= VECTOR else min(frame.size, (count + TILE - 1) // TILE * TILE)
-                for k in range(lanes):
-                    frame.T[k] = phases[done + min(k, count - 1)].T
-                    frame.rho[k] = phases[done + min(k, count - 1)].rho
-                (<Machine> machine).prepare(&frame, lanes)
-                (<Machine> machine).step(&frame, lanes)
+                for k in range(count):
+                    frame.T[k], frame.rho[k] = phases[done + k].T, phases[done + k].rho
+                (<Machine> machine).prepare(&frame, padded(&frame, frame.T, count))
+                (<Machine> machine).step(&frame, padded(&frame, frame.rho, count))
                 for index in range(self.block.program.n_outputs):
                     values = (<Machine> machine).output(&frame, index)
                     for k in range(count):

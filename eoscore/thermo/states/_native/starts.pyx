@@ -23,7 +23,7 @@ cdef inline Py_ssize_t below(const double* rising, Py_ssize_t count, double valu
     count -= 1
     while count > 1:
         half = count // 2
-        index += half if rising[index + half] <= value else 0
+        index += half & -<Py_ssize_t> (rising[index + half] <= value)  # no branch to mispredict
         count -= half
     return index
 
@@ -67,9 +67,9 @@ cdef class Chart:
             middle = (low + high) // 2
             at = place(&self.nodes[middle, 0, 0], count, along, inner)
             if first == TEMPERATURE:
-                is_higher = at.beyond >= 0 and outer < read(at, count, across)
+                is_higher = (at.beyond >= 0) & (outer < read(at, count, across))
             else:
-                is_higher = at.beyond < 0 or (at.beyond == 0 and outer > read(at, count, across))
+                is_higher = (at.beyond < 0) | ((at.beyond == 0) & (outer > read(at, count, across)))
             low, high = (middle, high) if is_higher else (low, middle)
         left = place(&self.nodes[low, 0, 0], count, along, inner)
         right = place(&self.nodes[low + 1, 0, 0], count, along, inner)
