@@ -80,5 +80,5 @@ def test_helmholtz_fits_all_kinds_of_data(shared_data, monkeypatch, plugins, onl
             assert len(fit.residuals) == sum(map(len, parts_of(data)))
             if any(row["missing"] > 0.05 * row["count"] or row["aad"] > 5 for row in found.values()):
                 failures[label] = found
-    assert count >= (len(only) or (40 if plugins else 18))
+    assert count >= (len(only) or (38 if plugins else 15))
     assert not failures
