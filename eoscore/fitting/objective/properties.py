@@ -6,6 +6,7 @@ for each phase involved. Its ``calculate`` starts from those, ``near``, which ma
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -31,6 +32,7 @@ from eoscore.uncertainty.sensitivity import (
     polished_saturation,
 )
 
+_DILUTE = np.array([[1.0], [2.0]])  # mol/m3
 _PHASES = ("rho_liquid", "rho_vapor")
 
 Curve = dict[str, Sensitivity]
@@ -102,7 +104,12 @@ class _Virial:
     def calculate(
         self, eos: EOS, other: Measurements, names: Sequence[str], near: Array | None
     ) -> Sensitivity:
-        return of_virial(eos, self.order, names, T=other.T)
+        if self.order == 2 or len(names) < 2 or not eos.model.traceable:
+            return of_virial(eos, self.order, names, T=other.T)
+        # A power series for each parameter is slow. Slopes need few digits, so they are extrapolated.
+        thin, thicker = eos.jacobian(other.T, _DILUTE, "Z" + "_rho" * (self.order - 1), names)
+        jacobian = (2 * thin - thicker) / math.factorial(self.order - 1)
+        return of_virial(eos, self.order, (), T=other.T)._replace(jacobian=jacobian)
 
 
 class _IdealGas:
