@@ -157,21 +157,23 @@ class Estimator:
         start = np.log([[T], *([share * rho] for share in _BESIDE_CRITICAL)])
         return self._estimate(_critical, 2, start, {}, names)
 
-    def of_virial(self, T: Array, order: int) -> Estimate:
-        """From a polynomial through (Z - 1)/rho at a few low densities."""
+    def virial_rule(self, order: int) -> list[tuple[float, float]]:
+        """A few low densities, each with the factor of its Z - 1 in a virial coefficient.
+
+        They come from the polynomial through (Z - 1)/rho at Chebyshev's nodes.
+        """
         count = order - 1 if order == 2 else order + 1
         reach = self.assessor.rho_critical * min(1e-8 if order == 2 else 0.01 * (order - 2) ** 1.5, 0.5)
         shares = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
-        factors = np.linalg.inv(np.vander(shares, increasing=True))[order - 2] / (
-            shares * reach ** (order - 1)
-        )
+        factors = np.linalg.inv(np.vander(shares, increasing=True))[order - 2]
+        return list(zip(shares * reach, factors / (shares * reach ** (order - 1)), strict=True))
+
+    def of_virial(self, T: Array, order: int) -> Estimate:
         weights = np.zeros((1, 6, len(T)))
         weights[0, A01] = 1
-        mean, loadings = 0.0, 0.0
-        for share, factor in zip(shares, factors, strict=True):
-            rho = np.full(len(T), share * reach)
-            mean += factor * self.surface.mean(T, rho)[A01]
-            loadings += factor * self.assessor.loadings(T, rho, weights)[0]
+        rule = [(np.full(len(T), rho), factor) for rho, factor in self.virial_rule(order)]
+        mean = sum(factor * self.surface.mean(T, rho)[A01] for rho, factor in rule)
+        loadings = sum(factor * self.assessor.loadings(T, rho, weights)[0] for rho, factor in rule)
         return Estimate(np.asarray(mean), np.pad(loadings, ((0, 0), (0, 1))))
 
     def _estimate(

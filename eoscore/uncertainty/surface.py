@@ -148,15 +148,15 @@ class Surface:
         return result
 
     def saturated(self, T: Array) -> Curve:
-        """The curve, interpolated. It is NaN above the critical point and beyond the cold end."""
+        """The curve, interpolated. It is NaN above the critical point, and far beyond the cold end."""
         curve, T_critical = self.curve, self.critical[0]
         if len(curve.T) < 2:
             return Curve(T, *np.full((3, len(T)), np.nan))
-        inside = np.where((T >= curve.T[0]) & (T <= T_critical), T, np.nan)
+        inside = np.where((T >= 0.85 * curve.T[0]) & (T <= T_critical), T, np.nan)
 
         def along(values: Array, variable: Array, wanted: Array) -> Array:
-            slope = (values[-1] - values[-2]) / (variable[-1] - variable[-2])
-            return np.interp(wanted, variable, values) + slope * np.maximum(wanted - variable[-1], 0)
+            piece = np.searchsorted(variable[1:-1], wanted)
+            return values[piece] + (np.diff(values) / np.diff(variable))[piece] * (wanted - variable[piece])
 
         P = np.exp(along(np.log(curve.P), -1 / curve.T, -1 / inside))
         distance = -np.sqrt(1 - curve.T / T_critical), -np.sqrt(1 - inside / T_critical)

@@ -37,6 +37,9 @@ _DENSITIES = 1.8 * np.linspace(0, 1, 17) ** 1.7
 _PRESSURES = np.array([0, 0.15, 0.5, 1, 2, 3.5, 6, 10, 16, 25, 40, 70, 120, 250])
 _WIDEST_ROW = 0.05  # in ln T
 _MOST_ROWS = 16
+_SLACK = 1e-6
+# In 1 - T/Tc: the nearest that saturation is judged, and where its densities begin to get more room.
+_TIP, _STEEP = 0.005, 0.03
 # Nearer than this to the edge of the band, in ln P, the phase is a matter of the last digits and no guess.
 _NARROW = 0.005
 # No liquid's enthalpy of vaporisation is less than this times RT (Z_vapor - Z_liquid).
@@ -79,6 +82,9 @@ def survey(eos: EOS, assessment: Assessment) -> Survey:
     """``eos`` is the plain equation. Call this quietly."""
     estimator, sample = Estimator(assessment.surface, eos), assessment.states("sample")
     T, rho, P = _nodes(estimator, sample)
+    # The nodes at the ends of the range lie just outside it, where a model may have no answer.
+    edges, within = T, np.clip(T, *eos.range.T)
+    T = np.where(abs(T / within - 1) < 2 * _SLACK, within, T)
     nodes, place = _states_at_nodes(estimator, T, rho, P)
     sample[2] = eos.root(sample[0], sample[1], sample[2])
     errors = _errors_at_states(estimator, *np.hstack([nodes, sample]))
@@ -101,7 +107,7 @@ def survey(eos: EOS, assessment: Assessment) -> Survey:
         determined["P_sat"] = saturation["P_sat"].part(measured).determination("P_sat")
     verdicts |= {name: error.verdicts(name)[0] for name, error in _errors_of_critical(estimator).items()}
     band = _band(estimator, T, P_sat, assessment.states("edges"))
-    return Survey(T, rho, P, band, estimator.surface.critical[1], verdicts, determined)
+    return Survey(edges, rho, P, band, estimator.surface.critical[1], verdicts, determined)
 
 
 def _worse_of_two(verdicts: np.ndarray) -> np.ndarray:
@@ -119,7 +125,7 @@ def _nodes(estimator: Estimator, sample: Array) -> tuple[Array, Array, Array]:
     T_critical, rho_critical = estimator.surface.critical
     known, R = estimator.eos.range, estimator.eos.R
     coldest, hottest = known.T if 0 < known.T[0] <= known.T[1] < np.inf else _span(sample[0], T_critical)
-    ends = np.array([coldest * (1 - 1e-6), hottest * (1 + 1e-6)])
+    ends = np.array([coldest * (1 - _SLACK), hottest * (1 + _SLACK)])
     rows = int(np.clip(np.ceil(np.log(ends[1] / ends[0]) / _WIDEST_ROW), 1, _MOST_ROWS))
     near = T_critical * _NEAR_CRITICAL
     within = (near > 0.9 * coldest) & (near < 1.1 * hottest) | (_NEAR_CRITICAL == 1)
@@ -203,20 +209,29 @@ def _errors_at_states(estimator: Estimator, T: Array, P: Array, rho: Array) -> d
 
 def _errors_of_saturation(estimator: Estimator, T: Array) -> tuple[dict[str, _Error], Estimate]:
     names = {"P_sat": "P", "rho_liquid": "rho_liquid", "rho_vapor": "rho_vapor"}
-    values = dict.fromkeys(names, np.full(len(T), np.nan))
+    values, T_critical = dict.fromkeys(names, np.full(len(T), np.nan)), estimator.surface.critical[0]
+    at_tip = (T > T_critical * (1 - _TIP)) & (T < T_critical * (1 + _SLACK))
+    T = np.where(at_tip, T_critical * (1 - _TIP), T)
     with suppress(EoscoreError):
         found = estimator.eos.saturation(T=T)
         values = {name: getattr(found, own) for name, own in names.items()}
     estimates = dict(zip(names, estimator.of_saturation({"T": T}, list(names.values())), strict=True))
-    return {name: _Error.of(values[name], estimates[name]) for name in names}, estimates["P_sat"]
+    # There the densities change so fast with T that no data could hold them to their usual tolerance.
+    room = np.maximum(_STEEP / np.maximum(1 - T / T_critical, _TIP), 1) ** (2 / 3)
+    errors = {
+        name: _Error.of(values[name], found, 0.0 if name == "P_sat" else (room > 1) * room * found.mean)
+        for name, found in estimates.items()
+    }
+    return errors, estimates["P_sat"]._replace(mean=np.where(at_tip, np.nan, estimates["P_sat"].mean))
 
 
 def _errors_of_virials(estimator: Estimator, T: Array) -> dict[str, _Error]:
     errors = {}
     for order in (2, 3, 4):
-        values = np.full(len(T), np.nan)
-        with suppress(EoscoreError):
-            values = estimator.eos.virial(T, order)
+        # The exact limits would take seconds for a formula of some hundred terms.
+        rho, factors = np.array(estimator.virial_rule(order)).T
+        P = estimator.eos.derivatives(T[:, None], rho, "P")[0]
+        values = (P / (rho * estimator.eos.R * T[:, None]) - 1) @ factors
         least = 0.3 * estimator.surface.critical[1] ** (1 - order)
         errors[f"B{order}"] = _Error.of(values, estimator.of_virial(T, order), least)
     return errors

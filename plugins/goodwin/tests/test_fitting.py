@@ -106,6 +106,8 @@ def test_the_critical_point_of_an_unnamed_fluid_is_extrapolated(reference_data):
     assert fit.parameters["rho_c"] == pytest.approx(11.184, rel=0.01)
 
 
+# At 1e-4 Pa, which is beyond the prior's fluids, the assessment doubts the vapour pressure by 6 %.
+@pytest.mark.filterwarnings("ignore:The data leave the vapour pressure open at 1 of 20")
 def test_missing_cold_vapour_is_estimated_from_the_vapour_pressure(reference_data, props):
     data = changed(reference_data("propane"), "rho_vapor", lambda m: m[m.T > 230])
     with pytest.warns(eoscore.FitWarning, match="estimated from the vapour pressure"):
@@ -175,6 +177,7 @@ def test_uncertainties_match_the_scatter_of_repeated_experiments(methane, synthe
     true, scores = methane.density(T, P), []
     for seed in range(24):
         eos = eoscore.fit("goodwin", synthetic(methane, 3e-4, seed), fixed=assigned(methane), R=methane.R).eos
+        eos = eos.replace(range=eoscore.Range())  # one of the states is near the critical point
         scores.append((eos.density(T, P) - true) / eos.uncertainty("rho", T=T, P=P))
     rms = np.sqrt(np.mean(np.square(scores), axis=0))
     assert ((rms > 0.6) & (rms < 1.4)).all()
