@@ -9,6 +9,7 @@ from scipy.integrate import quad
 
 from eoscore import ExtrapolationWarning, IdealGas, NoSolutionWarning, RequestError, fluid
 from eoscore.substances import fluids
+from eoscore.substances.names import known_fluid
 
 R = 8.31446261815324
 KNOTS = np.array([200, 250, 298.15, 300, 400, 600, 900.0])
@@ -110,9 +111,7 @@ def test_the_shipped_fluids_agree_with_coolprop():
     coolprop = pytest.importorskip("CoolProp.CoolProp")
     compared = set()
     for name in coolprop.FluidsList():
-        try:
-            ours = fluid(name)
-        except RequestError:
+        if (ours := known_fluid(name)) is None:  # Not one that a plugin adds.
             continue
         peer = coolprop.AbstractState("HEOS", name)
         peer.specify_phase(coolprop.iphase_gas)
