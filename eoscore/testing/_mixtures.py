@@ -57,7 +57,8 @@ class _Subject:
         return T, rng.uniform(0.01, densest, len(x)) / equation.volume(x), x
 
     def energy(self, mix: Mixture, x: Array) -> Array:
-        return mix.derivatives(*self.states[:2], x, "a")[0]
+        T, rho, _ = self.states
+        return mix.derivatives(T, rho, x, "a")[0]
 
 
 def _declaration(subject: _Subject) -> Passed:

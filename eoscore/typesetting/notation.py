@@ -107,7 +107,7 @@ def root(inner: Piece) -> Piece:
 
 
 def fenced(inner: Piece, marks: str = "()") -> Piece:
-    left, right = marks
+    left, right = marks[0], marks[1]
     return Piece(
         rf"\left{left} {inner.latex} \right{right}",
         f"<mrow><mo>{left}</mo>{inner.mathml}<mo>{right}</mo></mrow>",

@@ -84,7 +84,8 @@ class MultiFluid(MixtureModel):
     @classmethod
     def of(cls, components: Sequence[EOS], **options: Any) -> Self:
         options.setdefault("source", _pairs.source_for(components))
-        model = cls(tuple(component.model for component in components), **options)
+        forms: Any = tuple(component.model for component in components)
+        model = cls(forms, **options)
         if "departures" in options:
             return model
         return attrs.evolve(model, departures=_pairs.departures(model._known(components)))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eoscore_report._document import Block, Table, Verbatim
 from eoscore_report._subject import Subject
@@ -12,7 +13,7 @@ from eoscore_report._subject import Subject
 _MOST_SPANS = 150
 
 
-def _spans(rows: Sequence[int]) -> str:
+def _spans(rows: ArrayLike) -> str:
     """Rows as in "3-7, 12"."""
     ordered = np.unique(rows)
     runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1) if len(ordered) else []
