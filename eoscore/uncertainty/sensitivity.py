@@ -234,8 +234,8 @@ def of_points(
             x = _Perturbed(points.fluid, parameters, _unit(len(rows), -1))
             rows[:, points.single] = _holding(x, name, inputs)
         if points.mixture is not None and "one_phase" not in PROPERTIES[name].needs:
-            x = _perturbed_mixture(points.mixture, parameters, "quality" if "quality" in inputs else "rho")
-            rows[:, points.mixed] = _holding(x, name, inputs)
+            both = _perturbed_mixture(points.mixture, parameters, "quality" if "quality" in inputs else "rho")
+            rows[:, points.mixed] = _holding(both, name, inputs)
         if envelope_of(points.eos._equation) is not None:
             boiling = points.mixed | (points.single & ("quality" in inputs))
             rows[-2:, boiling] = _along_envelope(points, boiling, name, inputs)

@@ -200,7 +200,7 @@ class Tracer:
         way, brink = -gap / rate, np.minimum(_BRINK / abs(rate), step / 2)
         closing = np.where(way < 1.4 * brink, 2 * way, np.minimum(step, way - brink))
         length = np.where(is_near & (way > 0), closing, step)
-        bounds: Array = np.where(tangent > 0, self._high, self._low)
+        bounds = np.asarray(np.where(tangent > 0, self._high, self._low))
         room = np.where(tangent == 0, np.inf, (bounds - here.u) / tangent)
         nearest = room.argmin(axis=1)
         at_limit = room[each, nearest] <= length

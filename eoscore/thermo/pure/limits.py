@@ -19,7 +19,8 @@ _STEPS = 96
 
 def _densest(equation: Equation) -> float:
     """A density that lies within the model's limit at any temperature."""
-    T = np.geomspace(*np.clip(equation.range.T, *_SAMPLED), 64)
+    coldest, hottest = np.clip(equation.range.T, *_SAMPLED)
+    T = np.geomspace(coldest, hottest, 64)
     return 0.98 * float(np.nan_to_num(equation.density_limit(T)).min())
 
 

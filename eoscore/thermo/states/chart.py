@@ -98,7 +98,7 @@ def chart_of(equation: Equation) -> Chart | None:
         is_good &= x["cv"] > 0
     is_good = (is_good & np.isfinite(nodes).all(axis=0)).reshape(T.shape)
     nodes = np.take_along_axis(nodes.reshape(-1, *T.shape), _nearest(is_good)[None], axis=2)
-    if (kept := is_good.any(axis=1)).sum() < 2:
+    if (kept := np.asarray(is_good.any(axis=1))).sum() < 2:
         return None
     return Chart(P[kept], nodes[:, kept].swapaxes(0, 1), int(kept[:boiling].sum()), T_low, T_high)
 

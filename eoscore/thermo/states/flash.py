@@ -146,7 +146,7 @@ def _in_boxes(boxes: Array, x: Array, y: Array) -> Mask:
     if not len(boxes):
         return np.zeros(len(x), dtype=bool)
     near = holds(boxes[0], x, y)
-    return narrowed(near, holds(boxes[1:].T[:, :, None], x[near], y[near]).any(axis=0))
+    return narrowed(near, np.asarray(holds(boxes[1:].T[:, :, None], x[near], y[near]).any(axis=0)))
 
 
 def _by_search(pair: tuple[str, ...], eos: EOS, x: Array, y: Array, phase: str, tally: Tally) -> Points:

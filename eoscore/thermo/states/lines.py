@@ -126,7 +126,8 @@ def _is_sound(points: Points, is_caloric: bool) -> Mask:
 
 def _solutions(eos: EOS, inputs: dict[str, Array], solve: Solve) -> tuple[Index, Array]:
     """For each solution, which of the states it belongs to, and rows of T, P and rho."""
-    held, moving = LINES[tuple(inputs)]
+    first, second = inputs
+    held, moving = LINES[first, second]
     (name,) = set(inputs) - {held}
     target = inputs[name]
 
