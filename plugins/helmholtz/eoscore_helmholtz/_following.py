@@ -13,9 +13,10 @@ from eoscore import EOS, Fit, FitProblem
 from eoscore_helmholtz import _guide
 from eoscore_helmholtz._anchors import anchor_rows, critical_rows
 from eoscore_helmholtz._bayes import Posterior
-from eoscore_helmholtz._bayes.basis import Basis
+from eoscore_helmholtz._bayes.basis import SCAN, Basis
 from eoscore_helmholtz._bayes.inference import measured_rows
 from eoscore_helmholtz._bayes.regression import Rows
+from eoscore_helmholtz._bayes.surface import Isotherms, Surface
 from eoscore_helmholtz._behavior import behavior
 from eoscore_helmholtz._count import MOST_TERMS
 from eoscore_helmholtz._search import Search, Subset
@@ -27,6 +28,8 @@ _ANCHOR_WEIGHT = 1.0
 _LEAST_SCATTER = 0.3
 # A further term must lower the score by this much. The search ends after some that do not.
 _TERM_COST, _PATIENCE, _LEAST_SEARCHED = 0.1, 3, 11
+# A second dip near the critical point breaks the saturation curve, and with it any export.
+_FLAW_COST = 0.6
 _CRITICAL_WEIGHT = 1e3
 _MOST_ATTEMPTS = 3
 
@@ -60,6 +63,7 @@ class Follower:
         T, rho = options["T_reducing"] or T, options["rho_reducing"] or rho
         model = attrs.evolve(problem.model, T_reducing=T, rho_reducing=rho)  # type: ignore[call-arg]
         self.problem, self.bank = problem.replace(model=model), bank
+        self._flaws: dict[tuple[int, ...], bool] = {}
         reducing, basis = attrs.evolve(surface, T=T, rho=rho), Basis(bank + _guide.FORM)
 
         rows, noise, residuals = measured_rows(sample, posterior, basis, reducing)
@@ -120,17 +124,24 @@ class Follower:
     def _form(self, subset: Subset) -> tuple[Term, ...]:
         return tuple(self.bank[column] for column in sorted(subset.columns))
 
+    def _cost(self, subset: Subset) -> float:
+        if subset.columns not in self._flaws:
+            basis = Basis([self.bank[column] for column in subset.columns])
+            self._flaws[subset.columns] = not _is_regular(Surface(basis, subset.coefficients, 1.0, 1.0, 1.0))
+        return subset.score + _TERM_COST * len(subset.columns) + _FLAW_COST * self._flaws[subset.columns]
+
     def ranked(self) -> Iterator[Subset]:
         """The best form of each size, best first."""
         ranking: list[int] = []
         most = _LEAST_SEARCHED
         while len(ranking) < most and self.search.grow():
             sizes = range(1, len(ranking) + 2)
-            ranking = sorted(sizes, key=lambda size: self.search[size].score + _TERM_COST * size)
+            ranking = sorted(sizes, key=lambda size: self._cost(self.search[size]))
             most = min(max(ranking[0] + _PATIENCE, _LEAST_SEARCHED), MOST_TERMS)
         for size in ranking[:_MOST_ATTEMPTS]:
+            before = self.search[size]
             self.search.polish(size)
-            yield self.search[size]
+            yield min(self.search[size], before, key=self._cost)
 
     def finished(self, subset: Subset, details: object) -> Fit:
         order = np.argsort(subset.columns)
@@ -144,6 +155,16 @@ class Follower:
         return problem.solve(
             dict(zip(problem.free, subset.coefficients[order], strict=False)), details=details
         )
+
+
+def _is_regular(surface: Surface) -> bool:
+    """Whether the slope of the isotherms has just one dip as their loop closes, in reduced variables."""
+    slopes = Isotherms(surface, np.linspace(0.85, 1.1, 26)).scanned_stiffness[:, SCAN < 2.4]
+    inner = slopes[:, 1:-1]
+    dips = np.sum((inner < slopes[:, :-2]) & (inner < slopes[:, 2:]) & (inner < 0.1), axis=1)
+    least = slopes.min(axis=1)
+    loops = np.count_nonzero(np.diff(slopes > 0), axis=1)
+    return bool(least[0] < 0 < least[-1] and (dips[least > -0.15] <= 1).all() and (loops <= 2).all())
 
 
 def _rms(values: Array) -> float:

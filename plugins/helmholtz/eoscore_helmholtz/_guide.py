@@ -1,6 +1,6 @@
 """A rough equation for any fluid, by corresponding states. It says what is plausible where data are lacking.
 
-It never enters a fitted equation: it only places the reducing point and helps to choose among forms.
+It only places the reducing point and helps to choose among forms.
 """
 
 from __future__ import annotations

@@ -53,8 +53,8 @@ class Candidate(NamedTuple):
     ----------
     rms, held_out
         The weighted residuals of the linearised fit: their root mean square, and their mean size in
-        five-fold cross-validation that repeats the search, with the largest 5 % clipped.
-        ``held_out`` is None with ``terms=``.
+        cross-validation, with the largest 5 % clipped. The default leaves out one point at a time; with
+        ``bank=`` or ``plausibility=0``, five folds repeat the search. ``held_out`` is None with ``terms=``.
     penalty
         How implausibly the equation behaves away from the data. Zero is ideal.
     """
@@ -125,12 +125,14 @@ def _thinned(data: Dataset) -> Dataset:
 class TermSelection(Fitter):
     """Choose the terms of a Helmholtz equation from a bank, then fit them by the default least squares.
 
+    By default, the equation also follows the mean of the fitter "posterior" wherever the data are silent.
+    With ``terms``, ``bank`` or a ``plausibility`` of 0, its coefficients rest on the data alone.
     A model that already has a ``form`` keeps it.
 
     Attributes
     ----------
     terms
-        How many terms to select. By default, cross-validation decides.
+        How many terms to select. By default, as many as pay for themselves.
     plausibility
         How much sensible behaviour away from the data counts beside closeness to them. 0 ignores it.
     bank
@@ -174,7 +176,8 @@ def _following(problem: FitProblem, plausibility: float) -> Fit:
     follower = Follower(problem, _sampled(problem), posterior, BANK, plausibility)
     failure = FitError("No terms fit these data.")
     for subset in follower.ranked():
-        trials = map(follower.trial, follower.search)
+        forms = (subset if len(other.columns) == len(subset.columns) else other for other in follower.search)
+        trials = map(follower.trial, forms)
         candidates = tuple(Candidate(len(t.form), t.rms, t.held_out, t.penalty, t.form) for t in trials)
         try:
             return follower.finished(subset, _Following(candidates, len(subset.columns), posterior))
