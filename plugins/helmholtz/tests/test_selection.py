@@ -114,6 +114,7 @@ def test_published_data_fit_as_closely_as_the_reference_equation(shared_data, co
     )
 
 
+@pytest.mark.filterwarnings("ignore::eoscore.ExtrapolationWarning")  # the gas comes near to condensing
 @pytest.mark.parametrize(
     ("T", "P"), [((0.55, 0.85), (1, 12)), ((0.9, 1.4), (0.02, 0.4))], ids=["liquid", "gas"]
 )
