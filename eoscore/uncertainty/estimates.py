@@ -99,7 +99,7 @@ def _critical(phases: Sequence[_Phase], others: Sequence[Any]) -> tuple[Any, lis
 
 
 def _solve_each(matrices: Array, right: Array) -> Array:
-    usable = np.isfinite(matrices).all(axis=(1, 2))
+    usable = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     usable[usable] = np.linalg.slogdet(matrices[usable])[0] != 0
     result = np.full(right.shape, np.nan)
     result[usable] = np.linalg.solve(matrices[usable], right[usable])

@@ -238,7 +238,12 @@ def _candidates(
 
 
 def _targets(
-    watch: Watch, estimator: Estimator, name: str, at: Mapping[str, Any] | None, limits: Any, phase: str
+    watch: Watch,
+    estimator: Estimator,
+    name: str,
+    at: Mapping[str, Any] | None,
+    limits: tuple[tuple[float, float], tuple[float, float]],
+    phase: str,
 ) -> Array:
     """The loadings of each target, relative to its value."""
     if not (at is None or isinstance(at, Mapping)):
@@ -279,7 +284,7 @@ def _solid(watch: Watch, T: Array, P: Array) -> Mask:
         return solid(T, P)
     if (T_triple := _triple_point(watch)) is None:
         return np.zeros(len(T), dtype=bool)
-    T_fluid, P_fluid, _ = np.hstack([watch.assessment.states("sample"), [[T_triple], [0], [0]]])
+    T_fluid, P_fluid, _ = np.hstack([watch.assessment.states("sample"), np.array([[T_triple], [0], [0]])])
     melting = T_fluid + _STEEPEST_MELTING * np.maximum(P[:, None] - P_fluid, 0)
     return T < melting.min(axis=1) - 0.05
 

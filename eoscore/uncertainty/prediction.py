@@ -100,7 +100,7 @@ class Prediction(Generic[Value]):
 
     def __str__(self) -> str:
         if np.ndim(self.value):
-            pairs = np.frompyfunc(_with_uncertainty, 2, 1)(self.value, self.u)
+            pairs = np.asarray(np.frompyfunc(_with_uncertainty, 2, 1)(self.value, self.u))
             return np.array2string(pairs, separator=", ", formatter={"object": str})
         return _with_uncertainty(float(self.value), float(self.u))
 

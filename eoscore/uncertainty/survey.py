@@ -130,7 +130,9 @@ def _nodes(estimator: Estimator, sample: Array) -> tuple[Array, Array, Array]:
     near = T_critical * _NEAR_CRITICAL
     within = (near > 0.9 * coldest) & (near < 1.1 * hottest) | (_NEAR_CRITICAL == 1)
     outside = [end * shares for end, shares in zip(ends, _OUTSIDE_RANGE, strict=True)]
-    others = np.concatenate([np.geomspace(*ends, rows + 1), *outside, 0.9 * near[_NEAR_CRITICAL == 1]])
+    others = np.concatenate(
+        [np.geomspace(ends[0], ends[1], rows + 1), *outside, 0.9 * near[_NEAR_CRITICAL == 1]]
+    )
     T = _merged(np.concatenate([ends, near[within]]), others, 0.012)
 
     def with_ends(nodes: Array, bounds: tuple[float, float], slack: float) -> Array:
@@ -196,6 +198,7 @@ def _errors_at_states(estimator: Estimator, T: Array, P: Array, rho: Array) -> d
     estimates = estimator.of_one_phase(T, P, start, {"T": T, "P": P}, list(wanted.values()))
     found = np.isfinite(rho)
     points = Points.of_one_phase(found, Homogeneous(eos, T=T[found], P=P[found], rho=rho[found]))
+    least: dict[str, Array | float]
     least = {"expansivity": 0.1 / T, "h_res": eos.R * T, "cv_res": 4 * eos.R, "cp_res": 5 * eos.R}
     errors, values = {}, {}
     for (name, own), estimate in zip(wanted.items(), estimates, strict=True):

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import eoscore
+from eoscore.cli import main
 from eoscore.fitting.resampling.bootstrap import _property
 from eoscore.thermo.states.flash import SOLVERS
 from eoscore.thermo.states.properties import PROPERTIES
@@ -226,3 +227,17 @@ def test_a_damaged_assessment_is_named(fit, tmp_path, key, value):
     path.write_text(json.dumps(document))
     with pytest.raises(eoscore.EoscoreError, match=r"damaged|assessment"):
         eoscore.load(path).predict("B2", T=300.0)
+
+
+def test_the_command_leads_with_the_total(fit, tmp_path, capsys):
+    fit.save(path := tmp_path / "fit.json")
+    line = ["eval", str(path), "--T", "330K", "--P", "10MPa", "--properties", "w", "--uncertainty"]
+    found = fit.predict("w", T=330.0, P=1e7)
+    assert main([*line, "--json"]) == 0
+    (row,) = json.loads(capsys.readouterr().out)["results"]
+    assert (row["u_total_w"], row["u_w"]) == pytest.approx((found.u, found.u_parameters))
+    assert main(line) == 0
+    assert capsys.readouterr().out.splitlines()[-1].split()[2:4] == [
+        f"{found.u:.3g}",
+        f"{found.u_parameters:.3g}",
+    ]

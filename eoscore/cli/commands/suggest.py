@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eoscore._support import units
 from eoscore.cli import results
 from eoscore.cli.console import Console
 from eoscore.cli.flags import substance, values
 from eoscore.cli.outputs import check_outputs
 from eoscore.cli.parser import Parser, UsageError, checked
-from eoscore.data import units
 from eoscore.errors import RequestError
 from eoscore.thermo.states.properties import PROPERTIES
 from eoscore.uncertainty.planning import plan_for

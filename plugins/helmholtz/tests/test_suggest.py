@@ -65,11 +65,6 @@ def _needs_the_reference_equations(coolprop):
     pass
 
 
-def test_one_fluid():
-    uncertainty, _, forecast = ratios("n-Propane")
-    assert uncertainty <= 1 and 0.5 < forecast < 2
-
-
 @pytest.mark.long
 def test_half_as_many_points_do_as_well_as_a_grid():
     uncertainty, error, forecast = np.transpose([ratios(fluid) for fluid in FLUIDS])

@@ -96,6 +96,8 @@ def test_the_direct_fit_with_the_potential_held(methane):
     assert fit.deviations.rho.max == pytest.approx(0.70, abs=0.01)
 
 
+# Some of the measured states share a cell of the map of warnings with the critical point.
+@pytest.mark.filterwarnings("ignore:.*`predict` gives the uncertainty")
 @pytest.mark.parametrize("objective", ["default", "density"])
 def test_the_direct_fit_halves_the_error_and_finds_the_physical_minimum(methane, objective):
     fit = eoscore.fit("perturbation", methane, objective=objective)
