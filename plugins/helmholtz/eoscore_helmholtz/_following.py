@@ -9,7 +9,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from eoscore import EOS, Fit, FitProblem
+from eoscore import EOS, Fit, FitError, FitProblem
 from eoscore_helmholtz import _guide
 from eoscore_helmholtz._anchors import anchor_rows, critical_rows
 from eoscore_helmholtz._bayes import Posterior
@@ -32,6 +32,8 @@ _TERM_COST, _PATIENCE, _LEAST_SEARCHED = 0.1, 3, 11
 _FLAW_COST = 0.6
 _CRITICAL_WEIGHT = 1e3
 _MOST_ATTEMPTS = 3
+# A form that misses the data by this many times their scatter is given up.
+_WORST_MISFIT = 20.0
 
 
 class Trial(NamedTuple):
@@ -144,6 +146,8 @@ class Follower:
             yield min(self.search[size], before, key=self._cost)
 
     def finished(self, subset: Subset, details: object) -> Fit:
+        if self.trial(subset).rms > _WORST_MISFIT * self.scatter:
+            raise FitError("No short equation fits both the data and the posterior.")
         order = np.argsort(subset.columns)
         data = self.problem.data
         matrix, target = _scaled(self.anchors, math.sqrt(len(data) + sum(map(len, data.measurements))))
