@@ -111,7 +111,8 @@ INLINE vec NAMED(split)(vec x, vec *n) {
 
 /* With s = f/(2 + f), ln(1 + f) = 2s + s^3 series. As 2s = f - s f, the exact f stays the leading term. */
 INLINE vec NAMED(join)(vec n, vec f, vec s, vec z, vec series) {
-    vec small = n * LN2_LOW;
+    /* With the zero, each sum has one product, so a compiler that fuses them has no choice to make. */
+    vec small = n * LN2_LOW + 0.0;
     small = s * (z * series - f) + small;
     return n * LN2_HIGH + (f + small);
 }
