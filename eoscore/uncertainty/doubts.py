@@ -111,8 +111,7 @@ def warn_of_export(determined: Mapping[str, Determination]) -> None:
         remedies = "; ".join(dict.fromkeys(CRITERIA[name].remedy.rstrip(",") for name in names))
         text = (
             "The other program will give, without a warning, properties that this fit does not "
-            "determine even "
-            f"within its range. These may be off: {faults}, or more. Measure {remedies}."
+            f"determine even within its range. These may be off: {faults}, or more. Measure {remedies}."
         )
         warn(Caution("undetermined", text), ExtrapolationWarning)
 

@@ -119,6 +119,7 @@ def test_teqp_gives_our_pressures(eos, teqp_model, tmp_path):
 
 
 @pytest.mark.parametrize(("model", "plugin"), [("beattie-bridgeman", "bwr"), ("virial", "burnett")])
+@pytest.mark.filterwarnings("ignore:The other program will give.*the vapour pressure")
 def test_gas_equations_go_to_teqp(model, plugin, example, teqp_model, tmp_path):
     pytest.importorskip(f"eoscore_{plugin}")
     data = example("co2.csv")

@@ -161,9 +161,10 @@ def test_set_threads_bounds_the_threads(threads, limit):
     seen, meeting = set(), threading.Barrier(limit, timeout=30)
 
     def density_limit(self, eos, T):
-        if threading.get_ident() not in seen:
+        if len(T) >= CHUNK and threading.get_ident() not in seen:
             seen.add(threading.get_ident())
             meeting.wait()
+        return 1.001  # So near the states that each chunk must ask.
 
     threads(limit)
     formulas.van_der_waals(methods={"density_limit": density_limit}).pressure(400, np.ones(8 * CHUNK))
