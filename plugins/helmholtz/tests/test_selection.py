@@ -104,6 +104,7 @@ def test_the_order_of_the_rows_does_not_matter(methane):
         ("R1234ze(Z)", "s10765-014-1730-1"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The (phase|data leave the density open) at")  # beside saturation
 def test_published_data_fit_as_closely_as_the_reference_equation(shared_data, coolprop, name, file):
     pytest.importorskip("eoscore_thermoml")
     fit = eoscore.fit("helmholtz", shared_data / "thermoml" / f"{file}.xml")

@@ -97,6 +97,7 @@ def test_one_pressure_gives_no_compressibility(P):
         fit.eos.density(300.0, 1e7)
 
 
+@pytest.mark.filterwarnings("ignore:The data leave the compressibility open")
 def test_constants_from_elsewhere_supply_the_compressibility():
     fit = quiet_fit(measured(P=[1e5]), fixed={name: VALUES[name] for name in ("B0", "B1", "B2", "C")})
     assert fit.eos.density(330.0, 1.1e5) == pytest.approx(TRUE.density(330.0, 1.1e5), rel=3e-5)
