@@ -15,7 +15,7 @@ from eoscore.typesetting.notation import Piece, fenced, operator, row
 _LINE, _PART, _REPEATED = 72, 44, 5
 _FUNCTIONS = {"log": "ln", "arcsinh": "arsinh"}
 _RELATIONS = {"less": "<", "less_equal": "≤", "equal": "="}
-_PLUS, _MINUS, _ONE = operator("+"), operator("−"), notation.number(1.0)
+_PLUS, _MINUS, _ONE = notation.infix("+"), notation.infix("−"), notation.number(1.0)
 
 Line = tuple[Piece | None, Piece]
 
@@ -40,7 +40,7 @@ class Term(NamedTuple):
         """With its sign, and in brackets if it would otherwise bind less tightly than ``least``."""
         piece, binding = self.piece, self.binding
         if self.negative:
-            piece, binding = row(_MINUS, self.size(Binding.PRODUCT)), Binding.SUM
+            piece, binding = row(operator("−"), self.size(Binding.PRODUCT)), Binding.SUM
         return Term(piece, binding).size(least)
 
     def size(self, least: Binding) -> Piece:

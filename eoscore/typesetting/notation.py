@@ -34,6 +34,11 @@ def operator(sign: str) -> Piece:
     return Piece(_OPERATORS.get(sign, sign), f"<mo>{escape(sign)}</mo>", 2)
 
 
+def infix(sign: str) -> Piece:
+    """A sign that stands between terms, though it begins its own row."""
+    return operator(sign)._replace(mathml=f'<mo form="infix">{sign}</mo>')
+
+
 TIMES = Piece(r"\,", '<mo lspace="0" rspace="0.17em">&#x2062;</mo>', 0.3)
 
 

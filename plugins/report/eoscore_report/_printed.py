@@ -34,7 +34,8 @@ def _states(subject: Subject) -> tuple[Array, Array]:
                 found.append((other.T, np.full(len(other), min(eos.range.rho[1], 100.0))))
             else:
                 curve = eos.saturation(T=other.T)
-                found += [(other.T, curve.rho_liquid), (other.T, curve.rho_vapor)]
+                # Just outside the dome, so that a rounded state is still of one phase.
+                found += [(other.T, 1.003 * curve.rho_liquid), (other.T, 0.97 * curve.rho_vapor)]
         except EoscoreError:
             continue  # The table of deviations says why.
     T, rho = (np.concatenate(column) for column in zip(*found, strict=True))

@@ -162,8 +162,8 @@ def characteristic(subject: Subject, trace: Callable[[EOS], Any], figure: Figure
     style.dress(axes, T_AXIS, P_AXIS)
     style.legend(figure, entries, 7.5)
     by_shape: dict[str, list[str]] = {}
-    for name, (T, P) in curves.items():
-        by_shape.setdefault(_shape(T, P), []).append(name)
+    for name, (_, P) in curves.items():
+        by_shape.setdefault(_shape(P), []).append(name)
     found = " ".join(f"{shape}: {', '.join(names)}." for shape, names in by_shape.items())
     return (
         "These run far beyond the data, and show how the equation extrapolates. In a real fluid each is one "
@@ -171,14 +171,14 @@ def characteristic(subject: Subject, trace: Callable[[EOS], Any], figure: Figure
     )
 
 
-def _shape(T: Array, P: Array) -> str:
-    """What the caption says of a curve. T rises along it."""
-    P = P[np.isfinite(P)]
-    if not len(P):
+def _shape(P: Array) -> str:
+    """What the caption says of a curve, from its pressures in rising T."""
+    if not np.isfinite(P).any():
         return "The equation lacks"
-    slopes = np.sign(np.diff(P))
-    turns = np.count_nonzero(np.diff(slopes[slopes != 0]))
-    if len(P) == len(T) and turns == 1 and slopes[0] >= 0 and P[-1] < 0.1 * P.max():
+    top = int(np.nanargmax(P))
+    # From either end up to the top. A dip of under a tenth hardly shows on the plot.
+    climbs = [side >= 0.9 * np.maximum.accumulate(side) for side in (P[: top + 1], P[top:][::-1])]
+    if top > 0 and P[-1] < 0.1 * P[top] and all(side.all() for side in climbs):
         return "Here one arch"
     return "Here no such arch, so not to be trusted"
 
