@@ -66,6 +66,7 @@ def test_all_within_sees_every_position(backend, size):
 def test_every_backend_gives_the_same_equation(backend, selby):
     import selby_models
 
+    selby = selby.replace()  # An equation keeps the backend that it first ran on, and other tests share it.
     T, rho = np.linspace(320, 510, 301), np.linspace(100, 14800, 301)
     p = type("Constants", (), {**selby_models.CONSTANTS, "R": selby_models.R})
     P = selby_models.pressure(T, rho / 1000, p) * 101325
