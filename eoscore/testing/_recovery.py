@@ -28,7 +28,7 @@ def _hidden(specimen: Specimen, free: Sequence[str]) -> list[str]:
     if not linear or not np.isfinite(columns := eos.jacobian(T, rho, "Z", linear)).all():
         return []
     acts = columns.any(axis=0)
-    if eos._equation.formula.has_helmholtz:
+    if eos._equation.formula.has_helmholtz and "ideal_gas_limit" not in eos.model.lacks:
         acts |= eos.jacobian(T, rho, "a", linear).any(axis=0)
     R, order = qr(columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300), mode="r", pivoting=True)
     rank = np.count_nonzero(abs(np.diagonal(R)) > _ALIKE)

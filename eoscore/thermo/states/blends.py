@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 # In quality. A bubble or dew point that went through rounding is still of one phase.
 _MARGIN = 1e-9
+_ROUNDING = 1e-11  # relative, in density
 _SIDES = ("liquid", "vapor")
 
 
@@ -133,6 +134,10 @@ def solve(
     rows = np.full((3, len(valid)), np.nan)
     for side in (0, 1):
         on_curve = abs(share - side) <= margin
+        if name == "rho":
+            # Beside a thin vapour, that margin in quality is a liquid compressed by many kPa.
+            is_compressed = inputs[name] > ends[0, 2] * (1 + _ROUNDING)
+            on_curve &= ~is_compressed
         rows[:, on_curve] = ends[side][:, on_curve]
     left = valid & ~mixed & np.isnan(rows[2])
     if name == "quality":

@@ -10,6 +10,7 @@ import numpy as np
 from eoscore._support.quiet import quietly
 from eoscore._support.tally import Tally
 from eoscore._support.types import Array, Mask
+from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo.equation import Equation
 from eoscore.thermo.pure.density import solve_density
 from eoscore.thermo.states.chart import region_of, scan_temperatures
@@ -139,7 +140,9 @@ def _solutions(eos: EOS, inputs: dict[str, Array], solve: Solve) -> tuple[Index,
 
     nodes = _NODES[moving](eos._equation, inputs[held])
     nodes = np.broadcast_to(nodes, (len(target), nodes.shape[-1]))
-    owner, z = zeros(miss, nodes, 1e-9 * (abs(target) + 1), is_steady=moving == "P")  # dh = v dP
+    # dh = v dP, except within a blend's glide, where h and s are only interpolated.
+    is_steady = moving == "P" and not overrides(eos.model, "envelope")
+    owner, z = zeros(miss, nodes, 1e-9 * (abs(target) + 1), is_steady)
     points = states(owner, z)
     is_sound = _is_sound(points, name != "P" and held != "T")
     return owner[is_sound], points.rows()[:3, is_sound]

@@ -131,7 +131,7 @@ def test_a_liquid_alone_leaves_its_vapour_pressure_open(shared_data, tmp_path):
     assert (tmp_path / "heptane.json").stat().st_size < 300_000
     readings = [
         lambda: eos.density(300.0, 3000.0),  # a gas: the vapour pressure is 6,675 Pa
-        lambda: eoscore.export(eos, tmp_path / "exported.json", format="coolprop"),
+        lambda: eoscore.export(eos, tmp_path / "exported.json", format="teqp"),
     ]
     for read in readings:
         with eoscore.quietly() as cautions:

@@ -35,7 +35,11 @@ def test_the_reference_stands_where_an_agreeing_point_would(figures, fit, truth,
 
 def test_the_band_is_twice_the_equations_uncertainty(figures, fit, data):
     hot = data[data.T == 320]
-    expected = np.median(200 * fit.uncertainty("rho", T=hot.T, P=hot.P) / hot.rho)
+    try:
+        u = fit.predict("rho", T=hot.T, P=hot.P).u
+    except eoscore.UnavailableError:  # Without eoscore-helmholtz, the band is the parameters' share.
+        u = fit.uncertainty("rho", T=hot.T, P=hot.P)
+    expected = np.median(200 * u / hot.rho)
     outline = figures["deviations"].axes[1].collections[0].get_paths()[0].vertices
     assert outline[outline[:, 0] == 320, 1].max() == pytest.approx(expected, rel=1e-6)
 

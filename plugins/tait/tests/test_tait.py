@@ -160,6 +160,7 @@ def test_published_liquids(shared_data, file, fluid, deviation):
     assert ratio <= 1.1
 
 
+@pytest.mark.filterwarnings("ignore:The data leave the expansivity open")
 def test_the_slopes_of_measured_water(shared_data):
     eos = quiet_fit(read(shared_data, "j.tca.2014.03.042", "water")).eos
     state = eos.state(T=298.15, P=1e5)

@@ -67,6 +67,7 @@ def test_intervals_are_percentiles(sample, fit):
         assert low < fit.parameters[name] < high
 
 
+@pytest.mark.filterwarnings("ignore:The data leave the second virial coefficient open")
 def test_a_property_that_is_linear_in_the_parameters(sample, fit):
     T = np.array([[300.0, 350.0], [400.0, 450.0]])
     B2 = (sample.samples[:, 0, None, None] + sample.samples[:, 1, None, None] * 300 / T) / 1e3
@@ -76,6 +77,7 @@ def test_a_property_that_is_linear_in_the_parameters(sample, fit):
     assert sample.uncertainty("B2", T=T) == approx(fit.uncertainty("B2", T=T), rel=0.25)
 
 
+@pytest.mark.filterwarnings("ignore:The data leave the second virial coefficient open")
 def test_any_function_and_uncertain_inputs(sample, fit):
     def boyle(eos):
         return -300 * eos.parameters["v1"] / eos.parameters["u1"]
@@ -108,6 +110,7 @@ def test_the_critical_point_and_saturation():
     assert np.isfinite(spread[1])
 
 
+@pytest.mark.filterwarnings("ignore:The data leave the second virial coefficient open")
 def test_a_fit_without_a_covariance(data):
     class Bare(eoscore.Fitter):
         name = "bare"

@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import selby_models
 import selection_models
 from selection_models import Broken, Chatty, Meddling, Series, Slow
 
@@ -171,8 +172,10 @@ def test_a_dask_client_serves_as_an_executor(client, fit):
 
 
 @pytest.mark.slow
-def test_properties_of_dask_arrays_on_a_cluster(client, selby):
+def test_properties_of_dask_arrays_on_a_cluster(client):
     array = pytest.importorskip("dask.array")
+    # From a module that the worker can import, which a conftest.py is not.
+    selby = selby_models.equation(selby_models.ClosedForm())
     eos = selby.replace(ideal_gas=eoscore.fluid("CO2").ideal_gas)
     T, P = np.broadcast_arrays(np.linspace(260, 500, 40)[:, None], np.linspace(1e5, 2e7, 30))
     lazy_T, lazy_P = array.from_array(T, chunks=(15, 20)), array.from_array(P, chunks=(15, 20))
