@@ -18,6 +18,7 @@ _HOMES = {
     "eoscore._support.quiet": ("quietly",),
     "eoscore._support.wording": ("as_advice", "as_option"),
     "eoscore.data.dataset": ("Dataset", "Measurements"),
+    "eoscore.data.mixture": ("MixtureDataset", "MixtureMeasurements"),
     "eoscore.reading.read": ("read",),
     "eoscore.eos": ("EOS",),
     "eoscore.errors": (

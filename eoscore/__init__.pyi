@@ -5,6 +5,8 @@ from eoscore._support.wording import as_advice as as_advice
 from eoscore._support.wording import as_option as as_option
 from eoscore.data.dataset import Dataset as Dataset
 from eoscore.data.dataset import Measurements as Measurements
+from eoscore.data.mixture import MixtureDataset as MixtureDataset
+from eoscore.data.mixture import MixtureMeasurements as MixtureMeasurements
 from eoscore.eos import EOS as EOS
 from eoscore.errors import Caution as Caution
 from eoscore.errors import DataError as DataError

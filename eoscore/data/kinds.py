@@ -39,3 +39,22 @@ SI_UNITS = {
     "v_vapor": "m3/mol",
     **KINDS,
 }
+
+#: The unit of each kind of `MixtureMeasurements` that has a value. The ``_excess`` kinds are from the ideal
+#: mixture of the pure fluids at the same T and P.
+MIXTURE_KINDS = {
+    "rho": "mol/m3",
+    "w": "m/s",
+    "cv": "J/(mol K)",
+    "cp": "J/(mol K)",
+    "v_excess": "m3/mol",
+    "h_excess": "J/mol",
+    "B2": "m3/mol",
+    "B3": "m6/mol2",
+    "B12": "m3/mol",
+}
+#: Those at zero density, which have no pressure.
+MIXTURE_VIRIAL = ("B2", "B3", "B12")
+#: Two phases in equilibrium at T and P: a liquid x and a vapour y, a liquid x under a gas that it
+#: dissolves, or two liquids x and y.
+EQUILIBRIA = ("VLE", "solubility", "LLE")
