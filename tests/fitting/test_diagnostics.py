@@ -46,9 +46,25 @@ def test_vapor_pressures_alone_leave_the_liquid_open(models, selby):
     pressures = eoscore.Measurements("P_sat", T=curve.T, value=curve.P)
     liquid = eoscore.Measurements("rho_liquid", T=curve.T, value=curve.rho_liquid)
     start = {"a": 0.366, "b": 4.3e-5}
-    assert "unmeasured_liquid" in fitted(models.VanDerWaals, pressures, start=start)[1]
+    fit, codes = fitted(models.VanDerWaals, pressures, start=start)
+    assert "unmeasured_liquid" in codes
+    # The liquid is sixteen times as dense as at the start, and the descent must follow it there.
+    assert dict(fit.parameters) == pytest.approx({"a": 0.04526, "b": 2.706e-6}, rel=1e-3)
     both = eoscore.Dataset(measurements=[pressures, liquid])
     assert "unmeasured_liquid" not in fitted(models.VanDerWaals, both, start=start)[1]
+
+
+def test_vapor_pressures_alone_may_draw_the_critical_point_down_to_them():
+    coolprop = pytest.importorskip("CoolProp.CoolProp")
+    if "pr" not in eoscore.available("models"):
+        pytest.skip("the cubics are not installed")
+    T = np.linspace(145, 185, 10)
+    P = coolprop.PropsSI("P", "T", T, "Q", 0, "Methane")
+    fit, codes = fitted("srk", eoscore.Measurements("P_sat", T=T, value=P))
+    assert {"loose_parameters", "unmeasured_liquid"} <= set(codes)
+    assert "at the warmest vapour pressure" in fit.warnings[codes.index("loose_parameters")]
+    assert fit.parameters["Tc"] == pytest.approx(185, rel=1e-5)
+    assert fit.deviations.P_sat.aad < 0.3
 
 
 def test_compare_ranks_a_negative_heat_capacity_last(selby):

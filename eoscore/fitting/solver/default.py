@@ -65,8 +65,7 @@ class DefaultFitter(Fitter):
 
 def _likely_cause(objective: Objective, residuals: Array) -> str:
     data = objective.problem.data
-    kinds = {other.kind for other in data.measurements}
-    if "P_sat" in kinds and "rho_liquid" not in kinds:
+    if recovery.lacks_the_liquid(objective):
         return "Vapour pressures alone leave the liquid loose; saturated liquid densities would hold it."
     if few := rank.few_isochores(objective):
         return few
@@ -95,15 +94,17 @@ def _misfit(arrival: Arrival, handicap: float) -> tuple[bool, float]:
     """Orders descents. One that fell short of a minimum comes last."""
     objective, outcome = arrival
     if objective.loss == "squares" and not objective.needs_scale:
-        return not _has_arrived(outcome), handicap * outcome.point.cost
+        return not _has_arrived(arrival), handicap * outcome.point.cost
     # Each has weighed its sum by its own scale.
     residuals = outcome.point.residuals
     size = residuals @ residuals if objective.loss == "squares" else losses.spread(residuals, 0)
-    return not _has_arrived(outcome), handicap * float(size)
+    return not _has_arrived(arrival), handicap * float(size)
 
 
-def _has_arrived(outcome: Outcome) -> bool:
-    return outcome.converged or (outcome.distance <= _FLAT and outcome.evaluations >= _TRIED)
+def _has_arrived(arrival: Arrival) -> bool:
+    outcome = arrival.outcome
+    is_flat = outcome.distance <= _FLAT and outcome.evaluations >= _TRIED
+    return outcome.converged or is_flat or recovery.is_halted_by_the_critical_point(*arrival)
 
 
 class _Descended(NamedTuple):
@@ -190,9 +191,9 @@ class _Solver:
 
     def conclude(self, arrival: Arrival, x: Array, details: Any, warnings: tuple[str, ...]) -> Fit:
         objective, outcome = arrival
-        if not _has_arrived(outcome):
+        if not _has_arrived(arrival):
             raise _unconverged(objective, outcome)
-        flat = [] if outcome.converged else [recovery.flat_minimum(objective, outcome)]
+        flat = [] if outcome.converged else [recovery.short_of_the_minimum(objective, outcome)]
         try:
             return finish.conclude(objective, outcome.point, details, (*warnings, *flat))
         except RankDeficiencyError:

@@ -18,6 +18,7 @@ from eoscore.numerics.nonlinear import Outcome, Point, minimize
 
 _ROUGH = 0.1  # standard errors; the tolerance of a stage that only leads up to the last
 _ROUNDING = 1e-13
+_MOVED = 0.02  # a relative change of density
 _MAX_RESCALINGS = 40
 _MAX_STAGES, _STAGE_EVALUATIONS = 12, 20
 
@@ -35,6 +36,11 @@ def _needs_no_stages(objective: Objective) -> bool:
     if len(data) or objective.loss != "squares" or objective.needs_scale or is_flexible(objective):
         return False
     return all(other.kind in SATURATED and other.u_T is None for other in data.measurements)
+
+
+def _has_moved(before: Objective, after: Objective) -> bool:
+    pairs = zip(before.near, after.near, strict=True)
+    return not all(np.allclose(old, new, rtol=_MOVED, atol=0, equal_nan=True) for old, new in pairs)
 
 
 class Descent:
@@ -88,17 +94,24 @@ class Descent:
     def reach_others(self, objective: Objective, x: Array) -> tuple[Objective, Array]:
         """Fit the measurements that the equation can give, until it gives them all and they stay put.
 
-        A vapour pressure above the critical temperature of a first guess is one that it cannot give.
+        A vapour pressure above the critical temperature of a first guess is one that it cannot give. Nor can
+        it give one whose phases have moved far from where they were located, which halts a stage.
         """
+        has_converged = False
         for stage in range(_MAX_STAGES):
             before, objective = objective, objective.located(objective.eos(x))
-            if stage and objective.is_located_like(before):
+            if (
+                stage
+                and objective.is_located_like(before)
+                and (has_converged or not _has_moved(before, objective))
+            ):
                 break
             partial, point = objective, objective.point(x)
             if point is None:
                 defined = np.isfinite(objective.residuals_at(x))
                 partial = objective.replace(included=tuple(defined[rows] for _, rows in objective.kinds[1:]))
-            x = self.minimize(partial, x, _ROUGH, point, _STAGE_EVALUATIONS).point.x
+            outcome = self.minimize(partial, x, _ROUGH, point, _STAGE_EVALUATIONS)
+            x, has_converged = outcome.point.x, outcome.converged
         return objective, x
 
     def approach(self, objective: Objective, x: Array) -> tuple[Objective, Array]:

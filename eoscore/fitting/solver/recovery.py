@@ -20,6 +20,7 @@ from eoscore.fitting.solver.saturation_start import is_flexible
 from eoscore.fitting.solver.starts import find_starts
 from eoscore.numerics.linear import Decomposition, column_lengths
 from eoscore.numerics.nonlinear import Outcome
+from eoscore.thermo.pure.dome import critical_of
 
 if TYPE_CHECKING:
     from eoscore.fitting.problem import FitProblem
@@ -29,10 +30,37 @@ if TYPE_CHECKING:
 _MARGINS = (1e-9, 1e-6, 1e-4, 1e-2)
 # A property along the saturation curve is smooth: measurements of it fix about this many numbers.
 _FROM_EACH_CURVE = 5
+_AT_THE_CRITICAL_POINT = 1e-5  # relative, in temperature
 
 
-def flat_minimum(objective: Objective, outcome: Outcome) -> Caution:
-    """The warning for a descent that ended on the floor of a valley, short of its lowest point."""
+def lacks_the_liquid(objective: Objective) -> bool:
+    kinds = {other.kind for other in objective.problem.data.measurements if len(other)}
+    return "P_sat" in kinds and "rho_liquid" not in kinds
+
+
+def is_halted_by_the_critical_point(objective: Objective, outcome: Outcome) -> bool:
+    """Whether vapour pressures alone have drawn the critical point down to the warmest of them.
+
+    The sum would fall further, but that point would then have no value: this is a minimum on a bound.
+    """
+    data = objective.problem.data
+    if len(data) or not lacks_the_liquid(objective):
+        return False
+    with np.errstate(all="ignore"):
+        critical = critical_of(objective.eos(outcome.point.x)._equation)
+    warmest = max(other.T.max() for other in data.measurements if other.kind in SATURATED and len(other))
+    return critical is not None and abs(critical.T / warmest - 1) < _AT_THE_CRITICAL_POINT
+
+
+def short_of_the_minimum(objective: Objective, outcome: Outcome) -> Caution:
+    """The warning for a descent that was halted, or ended on the floor of a valley."""
+    if is_halted_by_the_critical_point(objective, outcome):
+        return Caution(
+            "loose_parameters",
+            "The best fit puts the critical point at the warmest vapour pressure, the lowest that the data "
+            "allow. Trust only the vapour pressure, and the standard errors not at all. Give the critical "
+            f"point ({as_option('critical')}), or hold some parameters ({as_option('fixed')}).",
+        )
     point, free = outcome.point, len(objective.names)
     parts = Decomposition(point.R[:, :-1], objective.rank_tolerance)
     sigma = (point.cost / max(point.rows - len(point.x), 1)) ** 0.5
