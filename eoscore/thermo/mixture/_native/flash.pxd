@@ -22,6 +22,7 @@ cdef struct Flash:
     double gibbs, noise, residual
     int status, steps, halvings
     bint newton, curved, damped, remembers
+    bint in_basin  # the last step was Newton's, whole, and where the Gibbs energy is convex
 
 
 cdef Flash* new_flashes(Bench* bench, Py_ssize_t count) except NULL

@@ -75,6 +75,7 @@ cdef void substitute(const Bench* bench, Flash* flash) noexcept nogil:
         for k in range(split.count):
             affinity[k * n + i] *= total
     accelerate(bench, flash, affinity)
+    flash.in_basin = False
     distribute(bench, split, affinity)
 
 
@@ -113,7 +114,7 @@ cdef void take_newton_step(const Bench* bench, Flash* flash) noexcept nogil:
     cdef Py_ssize_t component[MOST_AMOUNTS]
     cdef Py_ssize_t place[MOST_AMOUNTS]
     cdef Py_ssize_t home[MOST_COMPONENTS]
-    cdef double length = 1, entry
+    cdef double length = 1, entry, shift
     for i in range(n):
         home[i] = drawn[i] = 0
         for k in range(split.count):
@@ -135,7 +136,9 @@ cdef void take_newton_step(const Bench* bench, Flash* flash) noexcept nogil:
             if home[i] == place[b] or home[i] == home[j]:
                 entry += (1 if home[i] == home[j] else -1) * stiffness(bench, split, home[i], i, j)
             bench.matrix[a * size + b] = entry * scales[a] * scales[b]
-    if descend(bench.matrix, size, step) < 0:
+    # Near a critical point the slope toward a larger new phase is minute. A shift above it would stall the growth.
+    shift = descend(bench.matrix, size, step, clipped(0.1 * flash.residual, 1e-15, 1e-9))
+    if shift < 0:
         substitute(bench, flash)
         return
     for a in range(size):
@@ -155,6 +158,7 @@ cdef void take_newton_step(const Bench* bench, Flash* flash) noexcept nogil:
         amounts[k * n + i] = min(before[k * n + i] * entry, 0.95 * amounts[home[i] * n + i])
         amounts[home[i] * n + i] -= amounts[k * n + i]
     flash.damped, flash.remembers = length < 1, False
+    flash.in_basin = length == 1 and shift == 0
     distribute(bench, split, amounts)
 
 
@@ -229,7 +233,7 @@ cdef int weigh(const Bench* bench, Flash* flash) noexcept nogil:
     cdef Py_ssize_t n = bench.n, k, i
     cdef double amounts[MOST_AMOUNTS]
     cdef double gibbs = 0, noise = 0, residual = 0, error = 0, apart = 0, tolerance, rate
-    cdef bint valid = True
+    cdef bint valid = True, is_noisy
     cdef Phase* phase
     for k in range(split.count):
         phase = split.phases[k]
@@ -269,7 +273,9 @@ cdef int weigh(const Bench* bench, Flash* flash) noexcept nogil:
     # Near a critical point, phases far from equilibrium still have nearly equal fugacities.
     tolerance = TOLERANCE * clipped(100 * apart * apart, 0.01, 1)
     if flash.steps > 1 and error < TOLERANCE:
-        if residual < tolerance or (residual < NOISY_TOLERANCE and rate > 0.9 and flash.steps > 20):
+        # Steps that gain nothing are a sign of rounding only if they should have reached the minimum.
+        is_noisy = rate > 0.9 and flash.steps > 20 and (flash.in_basin or flash.steps > MOST_STEPS // 2)
+        if residual < tolerance or (residual < NOISY_TOLERANCE and is_noisy):
             return FINISHED
     for k in range(split.count):
         split.phases[k].slack = clipped(0.02 * residual * residual, 1e-13, 1e-2)
@@ -333,7 +339,7 @@ cdef void admit(const Bench* bench, Flash* flash) noexcept nogil:
     split.count += 1
     flash.gibbs = flash.residual = INFINITY
     flash.noise = flash.steps = flash.halvings = 0
-    flash.newton = flash.curved = flash.damped = flash.remembers = False
+    flash.newton = flash.curved = flash.damped = flash.remembers = flash.in_basin = False
 
 
 cdef Py_ssize_t keep_pending(Flash** flashes, Py_ssize_t count) noexcept nogil:

@@ -21,16 +21,17 @@ cdef inline bint factor(const double* matrix, double shift, Py_ssize_t n, double
     return True
 
 
-cdef inline double descend(double* matrix, Py_ssize_t n, double* vector) noexcept nogil:
+cdef inline double descend(double* matrix, Py_ssize_t n, double* vector, double least) noexcept nogil:
     """Solve with a symmetric matrix whose diagonal is near 1, shifted until it is positive definite.
 
-    Returns the shift, or -1 if none will do. The factor takes the n * n places after the matrix.
+    Returns the shift, which is 0 or over ``least``, or -1 if none will do. The factor takes the n * n places
+    after the matrix.
     """
     cdef double* lower = matrix + n * n
     cdef double shift = 0
     cdef Py_ssize_t i, k
     while not factor(matrix, shift, n, lower):
-        shift = 4 * shift if shift else 1e-9
+        shift = 4 * shift if shift else least
         if shift > 1e9:
             return -1
     if shift:

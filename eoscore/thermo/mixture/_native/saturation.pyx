@@ -260,7 +260,7 @@ cdef void take_short_step(const Bench* bench, Point* point, const double* full, 
             matrix[a * size + b] = 1e-13 * (a == b)
             for i in range(size):
                 matrix[a * size + b] += full[i * width + free[a]] * full[i * width + free[b]]
-    if descend(matrix, size, step) >= 0:
+    if descend(matrix, size, step, 1e-9) >= 0:
         for a in range(size):
             point.u[free[a]] += step[a]
     place(bench, point)

@@ -117,7 +117,7 @@ cdef void among_several(
                     matrix[k * size + l] = hessian[free[k] * MOST + free[l]] * scales[k] * scales[l]
                 # With more phases than components it is singular, and the step runs on until one vanishes.
                 matrix[k * size + k] += 1e-13
-            if descend(matrix, size, step) < 0:
+            if descend(matrix, size, step, 1e-9) < 0:
                 return
             length, blocking = 1, -1
             for k in range(size):

@@ -243,7 +243,7 @@ cdef void take_newton_step(const Bench* bench, Trial* trial) noexcept nogil:
         step[i] = -roots[i] * slopes[i]
         for j in range(i + 1):
             bench.matrix[i * n + j] = (i == j) + roots[i] * roots[j] * curvature(bench, phase, i, j)
-    shift = descend(bench.matrix, n, step)
+    shift = descend(bench.matrix, n, step, 1e-9)
     if shift >= 0:
         # Found this way, a trace's step needs no division by its amount.
         for i in range(n):
