@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -110,6 +111,15 @@ def _or_explained(action: Callable[..., Result], *arguments: Any) -> Result:
         ) from error
 
 
+def _run_afresh(task: Callable[[], Result], _: str) -> Result:
+    """The second argument is unique, since Dask names a call by its arguments.
+
+    A job's task would otherwise share the fate of an equal one that an earlier job is cancelling or
+    releasing, and its future would be cancelled or never finish.
+    """
+    return task()
+
+
 def _distribute(
     executor: Executor, tasks: Sequence[Callable[[], Result]], store: Callable[[int, Result], None]
 ) -> None:
@@ -119,7 +129,8 @@ def _distribute(
     try:
         while pending or submitted < len(tasks):
             if submitted < len(tasks) and len(pending) < _MOST_PENDING and finished.empty():
-                pending[future := _or_explained(executor.submit, tasks[submitted])] = submitted
+                future = _or_explained(executor.submit, _run_afresh, tasks[submitted], os.urandom(16).hex())
+                pending[future] = submitted
                 future.add_done_callback(finished.put)
                 submitted += 1
                 continue

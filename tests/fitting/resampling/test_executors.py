@@ -172,6 +172,21 @@ def test_a_dask_client_serves_as_an_executor(client, fit):
 
 
 @pytest.mark.slow
+def test_equal_jobs_on_dask_share_no_task(client, fit, monkeypatch):
+    """A shared one is cancelled, or left waiting for ever, when the first job lets go of it."""
+    futures, submit = [], client.submit
+
+    def recording(*arguments, **options):
+        futures.append(submit(*arguments, **options))
+        return futures[-1]
+
+    monkeypatch.setattr(client, "submit", recording)
+    for _ in range(2):
+        fit.bootstrap(3, executor=client.get_executor())
+    assert len({future.key for future in futures}) == 6
+
+
+@pytest.mark.slow
 def test_properties_of_dask_arrays_on_a_cluster(client):
     array = pytest.importorskip("dask.array")
     # From a module that the worker can import, which a conftest.py is not.
