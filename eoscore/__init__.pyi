@@ -25,6 +25,7 @@ from eoscore.errors import RankDeficiencyError as RankDeficiencyError
 from eoscore.errors import RequestError as RequestError
 from eoscore.errors import SingularMatrixError as SingularMatrixError
 from eoscore.errors import UnavailableError as UnavailableError
+from eoscore.exporting import export as export
 from eoscore.fitting.api import fit as fit
 from eoscore.fitting.compare import compare as compare
 from eoscore.fitting.diagnostics.deviations import deviations as deviations
@@ -45,7 +46,6 @@ from eoscore.kernel.interfaces.reducer import DataReducer as DataReducer
 from eoscore.kernel.interfaces.reducer import Reduction as Reduction
 from eoscore.kernel.registry import available as available
 from eoscore.kernel.registry import register as register
-from eoscore.loading import export as export
 from eoscore.loading import load as load
 from eoscore.mixing import mixture as mixture
 from eoscore.mixtures import Mixture as Mixture

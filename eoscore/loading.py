@@ -1,4 +1,4 @@
-"""From a name or a path to an equation, a model or a dataset; and export to other programs."""
+"""From a name or a path to an equation, a model or a dataset."""
 
 from __future__ import annotations
 
@@ -155,25 +155,3 @@ def as_dataset(data: Any, *, fluid: str | Fluid | None = None, molar_mass: float
         f"The data must be a Dataset or the path of a file, not {type(data).__name__}. "
         "For arrays, use eoscore.Dataset(T=..., P=..., rho=...)."
     )
-
-
-def export(eos: EOS, path: str | os.PathLike[str], *, format: str, **options: Any) -> None:
-    """Write an equation in another program's format, one of ``eoscore.available("exporters")``.
-
-    An equation that the format cannot hold exactly is refused with the reason, and nothing is written.
-    """
-    import inspect
-
-    from eoscore._support.atomic import write_atomically
-
-    if not isinstance(eos, EOS):
-        raise RequestError(f"export needs an EOS, such as fit.eos, not {type(eos).__name__}.")
-    exporter = registry.exporter(format.removesuffix(f":{eos.model.name}"), eos.model.name)
-    try:
-        inspect.signature(exporter).bind(eos, **options)
-    except TypeError as error:
-        known = ", ".join(list(inspect.signature(exporter).parameters)[1:]) or "none"
-        raise RequestError(f"The format {format!r} {error}. Its options: {known}.") from None
-    write_atomically(path, exporter(eos._plain, **options), ModelFileError)
-    if eos._watch is not None:
-        eos._watch.export()

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _OWN = {"bubble_point": "saturation", "dew_point": "saturation", "envelope": "critical-point"}
 _FLAGS = ("x", "mass_fractions", "parameters", "branch", *_OWN)
 _PURE_ONLY = ("spinodal", "uncertainty", "fluid", "molar_mass", "ideal_gas", "reference_state")
+_TITLE = "a mixture: EQUATION is its file, or components with commas between"
 _USUAL = ("T", "P", "rho", "rho_mass", "Z", "phase", "quality", "h", "s", "cv", "cp", "w")
 
 #: Reads the inputs of a pure fluid's kind of request, given the molar mass.
@@ -34,16 +35,25 @@ def _fractions(text: str) -> list[float]:
     return [values.number(part) for part in values.split(text)]
 
 
-def add_options(parser: Parser) -> None:
-    group = parser.add_argument_group("a mixture: EQUATION is its file, or components with commas between")
-    group.add_argument("--x", type=checked(_fractions), metavar="FRACTIONS", help="by mole, as in 0.4,0.6")
-    group.add_argument("--mass-fractions", type=checked(_fractions), metavar="FRACTIONS", help="or by mass")
+def _add_parameters(group: Any) -> None:
     group.add_argument(
         "--parameters",
         type=checked(lambda text: values.pairs(text, values.number)),
         metavar="PAIRS",
         help="binary parameters in SI: k_1_2=0.03",
     )
+
+
+def add_naming_options(parser: Parser) -> None:
+    """For a command that only needs to be told which mixture."""
+    _add_parameters(parser.add_argument_group(_TITLE))
+
+
+def add_options(parser: Parser) -> None:
+    group = parser.add_argument_group(_TITLE)
+    group.add_argument("--x", type=checked(_fractions), metavar="FRACTIONS", help="by mole, as in 0.4,0.6")
+    group.add_argument("--mass-fractions", type=checked(_fractions), metavar="FRACTIONS", help="or by mass")
+    _add_parameters(group)
     group.add_argument("--bubble-point", action="store_true", help="at --T or --P")
     group.add_argument("--dew-point", action="store_true", help="at --T or --P")
     group.add_argument("--branch", choices=("lower", "upper"), help="which, where there are two")
@@ -67,11 +77,17 @@ def named(arguments: argparse.Namespace) -> Mixture | None:
                 components[-1] += f",{part}"
             else:
                 components.append(part.strip())
-        if len(components) < 2 and not any(getattr(arguments, flag) for flag in _FLAGS):
+        if len(components) < 2 and not any(getattr(arguments, flag, None) for flag in _FLAGS):
             return None
     from eoscore.mixing import mixture
 
     return mixture(components, arguments.parameters)
+
+
+def refuse_pure_flags(arguments: argparse.Namespace) -> None:
+    for name in _PURE_ONLY:
+        if getattr(arguments, name, None):
+            raise UsageError(f"{flag_of(name)} does not apply to a mixture.")
 
 
 def _composition(mix: Mixture, arguments: argparse.Namespace, request: str) -> Any:

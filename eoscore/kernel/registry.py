@@ -162,7 +162,7 @@ class Registry:
             return self._only("exporters", format, claims, available("exporters")).load()
         if model is None:
             return self.get("exporters", special[0])
-        served = ", ".join(name.partition(":")[2] for name in special)
+        served = ", ".join(name.partition(":")[2] for name in special if not name.endswith("-mixture"))
         raise UnavailableError(
             f"No installed plugin writes model {model!r} in the format {format!r}; only {served}."
         )

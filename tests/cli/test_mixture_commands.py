@@ -1,7 +1,9 @@
-"""eval, check and new-plugin on mixtures."""
+"""eval, export, check and new-plugin on mixtures."""
 
 import importlib
+import json
 import sys
+from pathlib import Path
 
 import attrs
 import pytest
@@ -57,8 +59,32 @@ def test_refusals(run, flags, words):
 
 def test_commands_for_pure_fluids_refuse_a_mixture(run, mix):
     mix.save("mix.json")
-    for command in ("export mix.json -o out.json --format teqp", "report mix.json co2.csv -o out.html"):
-        assert "ixture" in run(command).error
+    assert "holds a mixture" in run("report mix.json co2.csv -o out.html").error
+    assert "--reference takes" in run("fit co2.csv --reference mix.json").error
+
+
+def test_export(run, mix):
+    mix.with_parameters({"k_1_2_T": 0}).save("mix.json")
+    assert run("export mix.json --format teqp -o out.json").status == 0
+    printed = run("export pr:methane,pr:propane --parameters k_1_2=0.03 --format teqp").out
+    assert printed == Path("out.json").read_text()
+    assert json.loads(printed)["model"]["kmat"] == [[0, 0.03], [0.03, 0]]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--format teqp --parameters k_1_2_invT=3", "cannot hold k_1_2_invT"),
+        ("--format teqp --fluid methane", "does not apply"),
+        ("--format tepq", "teqp"),
+        ("--format coolprop", "Its formats: teqp"),
+    ],
+)
+def test_an_export_that_would_lose_something_is_refused(run, mix, flags, words):
+    pytest.importorskip("eoscore_helmholtz")
+    mix.save("mix.json")
+    assert words in run(f"export mix.json -o out.json {flags}").error
+    assert not Path("out.json").exists()
 
 
 def test_the_checks_pass_a_rule_and_catch_a_wrong_one(run, mix):
@@ -71,6 +97,8 @@ def test_the_checks_pass_a_rule_and_catch_a_wrong_one(run, mix):
         def helmholtz(self, T, rho, x, p):
             return super().helmholtz(T, rho, x, p) + 1e-5 * x[0] ** 2 * x[1] * rho
 
+    with pytest.raises(eoscore.UnavailableError, match="another under that name"):
+        eoscore.export(eoscore.mixture(mix.components, model=Lopsided), "out.json", format="teqp")
     failed = {check.name for check in check_mixture(Lopsided, mix.components, raises=False).failures}
     assert {"component_order", "identical_components"} <= failed
     assert "pure_limits" not in failed

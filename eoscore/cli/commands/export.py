@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import eoscore
+from eoscore.cli import mixtures
 from eoscore.cli.console import Console
 from eoscore.cli.flags import scripts, substance
 from eoscore.cli.flags.plugins import Offer, fields_of
@@ -24,6 +25,7 @@ def add_arguments(parser: Parser) -> None:
     scripts.add_option(parser)
     offer = Offer(parser)
     substance.add_options(parser)
+    mixtures.add_naming_options(parser)
     if (name := parser.peek("--format")) is not None:
         offer.add(f"options of the format {name}", fields_of(registry.exporter(name)))
         parser.hint = f"`eoscore list {name}` shows that format's options."
@@ -34,8 +36,13 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
         formats = ", ".join(eoscore.available("exporters")) or "none is installed (eoscore-helmholtz has two)"
         raise UsageError(f"Give --format, one of: {formats}.")
     options, output = arguments.offer.chosen(arguments), arguments.output
-    check_outputs({"-o": output}, [arguments.equation, *options.values()])
-    eos = substance.equation(arguments)
+    check_outputs(
+        {"-o": output},
+        [arguments.equation, *map(str.strip, arguments.equation.split(",")), *options.values()],
+    )
+    if (mixture := mixtures.named(arguments)) is not None:
+        mixtures.refuse_pure_flags(arguments)
+    eos = mixture or substance.equation(arguments)
     about = {"equation": arguments.equation, "format": arguments.format, "file": output}
     if output is None:
         with TemporaryDirectory() as folder:

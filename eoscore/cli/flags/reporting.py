@@ -40,13 +40,13 @@ class Extras:
     """A report to write and a reference to compare with. Both are looked up before the slow work starts."""
 
     def __init__(self, console: Console, path: str | None, reference: str | None) -> None:
-        from eoscore.loading import load
+        from eoscore.cli.flags.substance import pure_equation
 
         self._console, self._path, self._name = console, path, reference
         #: The command line that repeats the result.
         self.command = ""
         self._reporter = None if path is None else _reporter(path)
-        self._reference = None if reference is None else load(reference)
+        self._reference = None if reference is None else pure_equation(reference, "--reference")
 
     def finish(
         self,

@@ -52,12 +52,12 @@ def add_options(parser: Parser) -> None:
     group.add_argument("--reference-state", metavar="NAME", help="the zeros of h and s: IIR, ASHRAE or NBP")
 
 
-def pure_equation(name: str) -> EOS:
+def pure_equation(name: str, taker: str = "this command") -> EOS:
     from eoscore.eos import EOS
     from eoscore.loading import load
 
     if not isinstance(eos := load(name), EOS):
-        raise RequestError(f"{name} holds a mixture, and this command takes the equation of a pure fluid.")
+        raise RequestError(f"{name} holds a mixture, and {taker} takes the equation of a pure fluid.")
     return eos
 
 

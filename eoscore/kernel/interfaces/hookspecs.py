@@ -84,7 +84,8 @@ def eoscore_exporters() -> Entries:
     """Functions ``(eos, **options) -> str`` that give the text of a file, by format name.
 
     Several plugins may serve one format: ``"format:model"`` writes the equations of that model, and the bare
-    name those of every other.
+    name those of every other. ``"format:rule-mixture"`` writes the mixtures of that mixing rule: it gets a
+    `Mixture` of two or more components, whose parameters do not depend on T.
     """
     return {}
 

@@ -122,9 +122,11 @@ def _components(value: Any) -> tuple[str, ...]:
 
 def _eos(value: Any) -> Any:
     if isinstance(value, str | PathLike):
-        return eoscore.load(value)
+        value = eoscore.load(value)
     if not isinstance(value, eoscore.EOS):
-        raise RequestError(f"eos takes an equation of state, its name or its file, not {value!r}.")
+        raise RequestError(
+            f"eos takes an equation of state of one fluid, its name or its file, not {value!r}."
+        )
     return value
 
 

@@ -17,7 +17,12 @@ def eoscore_parameter_sets() -> dict[str, str]:
 
 @hookimpl
 def eoscore_exporters() -> dict[str, str]:
-    return {"teqp:pr": "eoscore_cubic._export:teqp", "teqp:srk": "eoscore_cubic._export:teqp"}
+    return {
+        "teqp:pr": "eoscore_cubic._export:teqp",
+        "teqp:srk": "eoscore_cubic._export:teqp",
+        "teqp:pr-mixture": "eoscore_cubic._export:teqp_mixture",
+        "teqp:srk-mixture": "eoscore_cubic._export:teqp_mixture",
+    }
 
 
 @hookimpl

@@ -1,5 +1,7 @@
 """The cubics' mixing rule, against check values and teqp."""
 
+import json
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -52,3 +54,27 @@ def test_a_translation_moves_volumes_and_no_equilibrium():
     before, after = (eoscore.mixture(parts).bubble_point(T=250, x=[0.4, 0.6]) for parts in (plain, moved))
     assert (after.P, after.y[0]) == approx((before.P, before.y[0]), rel=1e-10)
     assert 1 / before.rho_liquid - 1 / after.rho_liquid == approx(np.dot(shifts, [0.4, 0.6]), rel=1e-8)
+
+
+@pytest.mark.parametrize("model", ["pr", "srk"])
+def test_an_export_gives_our_results_in_teqp(model, tmp_path):
+    teqp, x = pytest.importorskip("teqp"), np.array([0.2, 0.5, 0.3])
+    form = type(eoscore.load(f"{model}:methane").model)
+    twu = eoscore.EOS(form(alpha="twu"), {"Tc": 369.89, "Pc": 4251200, "L": 0.19, "M": 0.87, "N": 2.0})
+    parts = [f"{model}:methane", twu, cubic(model, 617.7, 2103000, 0.6)]
+    mix = eoscore.mixture(parts, {"k_1_2": 0.03, "k_1_3": 0.05, "k_2_3": -0.01})
+    eoscore.export(mix, tmp_path / "mix.json", format="teqp")
+    peer = teqp.make_model(json.loads((tmp_path / "mix.json").read_text()))
+
+    def pressure(T, rho, x):
+        return rho * peer.get_R(x) * T * (1 + peer.get_Ar01(T, rho, x))
+
+    # teqp's own solver is for binaries, so our bubble point is put to its conditions.
+    for T in (220.0, 250.0):
+        point = mix.bubble_point(T=T, x=x)
+        phases = (point.rho_liquid, x), (point.rho_vapor, point.y)
+        liquid, vapor = (z * peer.get_fugacity_coefficients(T, rho * z) for rho, z in phases)
+        assert liquid == approx(vapor, rel=1e-9, abs=0)
+        assert [pressure(T, *phase) for phase in phases] == approx([point.P] * 2, rel=1e-9)
+        dense = 1.02 * point.rho_liquid
+        assert mix.density(T, pressure(T, dense, x), x) == approx(dense, rel=1e-9)

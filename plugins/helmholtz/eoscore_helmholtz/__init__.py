@@ -41,7 +41,12 @@ def eoscore_fitters() -> dict[str, str]:
 
 @hookimpl
 def eoscore_exporters() -> dict[str, str]:
-    return {"coolprop": "eoscore_helmholtz._writing:coolprop", "teqp": "eoscore_helmholtz._writing:teqp"}
+    return {
+        "coolprop": "eoscore_helmholtz._writing:coolprop",
+        "teqp": "eoscore_helmholtz._writing:teqp",
+        "coolprop:helmholtz-mixture": "eoscore_helmholtz._mixture_writing:coolprop",
+        "teqp:helmholtz-mixture": "eoscore_helmholtz._mixture_writing:teqp",
+    }
 
 
 @hookimpl

@@ -18,7 +18,8 @@ from eoscore_helmholtz import _terms
 
 #: The backend of CoolProp that holds each source.
 SOURCES = {"coolprop": "HEOS", "gerg2008": "GERG2008"}
-_KEYS = {"beta_T": "betaT", "gamma_T": "gammaT", "beta_v": "betaV", "gamma_v": "gammaV"}
+#: CoolProp's names for the parameters of the reducing functions.
+KEYS = {"beta_T": "betaT", "gamma_T": "gammaT", "beta_v": "betaV", "gamma_v": "gammaV"}
 # The (tau, delta) at which a departure function must give what CoolProp computes.
 _PROBES = ((0.7, 0.4), (1.3, 2.1))
 _configuring = threading.RLock()
@@ -125,7 +126,7 @@ def _pair(source: str, first: str, second: str) -> Pair | None:
         state = coolprop().AbstractState(SOURCES[source], f"{first}&{second}")
     except ValueError:
         return None
-    reducing = {name: state.get_binary_interaction_double(0, 1, key) for name, key in _KEYS.items()}
+    reducing = {name: state.get_binary_interaction_double(0, 1, key) for name, key in KEYS.items()}
     F = state.get_binary_interaction_double(0, 1, "Fij")
     with unlimited():
         return Pair(reducing, F, _matching_function(source, state, (first, second), F) if F else None)
@@ -133,13 +134,13 @@ def _pair(source: str, first: str, second: str) -> Pair | None:
 
 def _table_entry(first: str, second: str) -> Pair | bool | None:
     """A pair without a departure function, or else True if CoolProp has the pair, or else None."""
-    numbers = tuple(_cas(name) for name in (first, second))
+    numbers = tuple(cas(name) for name in (first, second))
     for stored in (numbers, numbers[::-1]):
         if "&".join(stored) in _listed():
             ask = coolprop().get_mixture_binary_pair_data
             if ask(*stored, "type") != "GERG-2008" or float(ask(*stored, "F")):
                 return True
-            reducing = {name: float(ask(*stored, key)) for name, key in _KEYS.items()}
+            reducing = {name: float(ask(*stored, key)) for name, key in KEYS.items()}
             if stored != numbers:
                 reducing |= {name: 1 / reducing[name] for name in ("beta_T", "beta_v")}
             return Pair(reducing, 0.0, None)
@@ -147,7 +148,7 @@ def _table_entry(first: str, second: str) -> Pair | bool | None:
 
 
 @cache
-def _cas(name: str) -> str:
+def cas(name: str) -> str:
     return coolprop().get_fluid_param_string(name, "CAS")
 
 

@@ -23,14 +23,21 @@ def _otherwise() -> str:
     return f"Use {as_option('format', 'teqp')}, which needs only the residual part."
 
 
-def _info(eos: EOS, name: str | None) -> dict[str, Any]:
-    """CoolProp refuses a name or CAS number that it already holds, so neither is the fluid's own."""
-    if name is None:
-        name = _FOREIGN.sub("_", "_".join(filter(None, (eos.fluid, eos.model.name))))
+def as_name(*parts: str) -> str:
+    return _FOREIGN.sub("_", "_".join(filter(None, parts)))
+
+
+def check_name(name: object) -> None:
     if not isinstance(name, str) or not name or _FOREIGN.search(name):
         raise RequestError(
             f"{as_option('name')} takes letters, digits, round brackets, '_' and '-', not {name!r:.80}."
         )
+
+
+def _info(eos: EOS, name: str | None) -> dict[str, Any]:
+    """CoolProp refuses a name or CAS number that it already holds, so neither is the fluid's own."""
+    name = as_name(eos.fluid, eos.model.name) if name is None else name
+    check_name(name)
     origin = f"Model {eos.model.name!r}, exported by eoscore {eoscore.__version__}."
     note = f"{origin} Range: {eos.range}. {eos.provenance}"
     return {"NAME": name, "CAS": name, "REFPROP_NAME": "N/A", "ALIASES": [], "_note": note.strip()}
@@ -66,14 +73,14 @@ def _equation(eos: EOS, T: float, rho: float) -> dict[str, Any]:
     return fields
 
 
-def _text(document: Any) -> str:
+def as_text(document: Any) -> str:
     return json.dumps(document, indent=1, allow_nan=False) + "\n"
 
 
 def _scales(eos: EOS) -> tuple[float, float]:
     """Any reducing point gives the same equation, but teqp's users expect one near the critical point."""
     if isinstance(model := eos.model, Helmholtz) and model.T_reducing and model.rho_reducing:
-        return model.T_reducing, model.rho_reducing
+        return model.T_reducing, model.rho_reducing * eos.units.density_scale(eos.molar_mass)
     try:
         critical = eos.critical_point()
     except UnavailableError:
@@ -84,6 +91,10 @@ def _scales(eos: EOS) -> tuple[float, float]:
 
 def teqp(eos: EOS, *, name: str | None = None) -> str:
     """One component of teqp's "multifluid" model."""
+    return as_text(teqp_fluid(eos, name))
+
+
+def teqp_fluid(eos: EOS, name: str | None) -> dict[str, Any]:
     _residual.require_terms(eos)
     info = _info(eos, name)
     with quietly():
@@ -95,7 +106,7 @@ def teqp(eos: EOS, *, name: str | None = None) -> str:
     limits = {"Ttriple": eos.range.T[0], "T_max": eos.range.T[1], "p_max": eos.range.P[1]}
     equation |= {key: limit for key, limit in limits.items() if 0 < limit < math.inf}
     curves = {"ANCILLARIES": envelope} if (envelope := _envelope(eos)) else {}
-    return _text({"INFO": info, "EOS": [equation], **curves})
+    return {"INFO": info, "EOS": [equation], **curves}
 
 
 def _require_complete(eos: EOS) -> None:
@@ -148,6 +159,19 @@ def coolprop(
 
     The limits, in K and Pa, default to the equation's range.
     """
+    return as_text([coolprop_fluid(eos, name, T_min, T_max, P_max)])
+
+
+def coolprop_fluid(
+    eos: EOS,
+    name: str | None,
+    T_min: float | None,
+    T_max: float | None,
+    P_max: float | None,
+    *,
+    keeps_reducing_point: bool = False,
+) -> dict[str, Any]:
+    """A mixture's component keeps its reducing point, which is part of the mixing rule."""
     for option, limit in {"T_min": T_min, "T_max": T_max, "P_max": P_max}.items():
         if limit is not None and not (is_number(limit) and limit > 0):
             raise RequestError(f"{option} must be a positive number in SI units, not {limit!r:.80}.")
@@ -157,7 +181,7 @@ def coolprop(
         _require_complete(eos)
         critical = eos.critical_point()
         # Given a pressure, CoolProp's saturation solver takes the reducing point for the critical one.
-        equation = _equation(eos, critical.T, critical.rho)
+        equation = _equation(eos, *(_scales(eos) if keeps_reducing_point else (critical.T, critical.rho)))
         lowest = _equilibrium.lowest_temperature(eos, T_min and float(T_min))
         highest = {"T_max": T_max or eos.range.T[1], "P_max": P_max or _highest_pressure(eos)}
         if missing := [
@@ -211,6 +235,6 @@ def coolprop(
                 f"since {reason}.",
             ),
             eoscore.ExtrapolationWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
-    return _text([fluid])
+    return fluid

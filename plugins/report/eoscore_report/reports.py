@@ -28,7 +28,12 @@ def _is_comparison(result: Any) -> bool:
 
 
 def _equation(given: EOS | Path | None) -> EOS | None:
-    return given if given is None or isinstance(given, EOS) else eoscore.load(given)
+    found = eoscore.load(given) if isinstance(given, str | os.PathLike) else given
+    if not isinstance(found, EOS | None):
+        raise RequestError(
+            f"The reference must be the equation of a pure fluid, not a {type(found).__name__}."
+        )
+    return found
 
 
 @attrs.frozen(init=False, eq=False, repr=False)

@@ -22,7 +22,12 @@ def eoscore_loaders() -> dict[str, str]:
 
 @hookimpl
 def eoscore_exporters() -> dict[str, str]:
-    return {"feos:pcsaft": "eoscore_saft._export:feos", "teqp:pcsaft": "eoscore_saft._export:teqp"}
+    return {
+        "feos:pcsaft": "eoscore_saft._export:feos",
+        "teqp:pcsaft": "eoscore_saft._export:teqp",
+        "feos:pcsaft-mixture": "eoscore_saft._export:feos_mixture",
+        "teqp:pcsaft-mixture": "eoscore_saft._export:teqp_mixture",
+    }
 
 
 @hookimpl

@@ -1,5 +1,7 @@
 """PC-SAFT for mixtures, against check values and FeOs."""
 
+import json
+
 import numpy as np
 import pytest
 from eoscore_saft._terms import SITES
@@ -76,3 +78,48 @@ def test_the_azeotrope_of_propanol_and_isooctane():
     parts = pure((3.95902, 2.93004, 198.97045, 0.03508, 1898.4667)), pure((3.13984, 4.08786, 249.78239))
     (found,) = eoscore.mixture(parts, {"k_1_2": 0.05}).azeotropes(T=318.1)
     assert (found.x[0], found.P) == approx((0.560528, 27804.26), rel=2e-6)
+
+
+K = {"k_1_2": 0.03, "k_1_3": 0.05, "k_2_3": -0.01}
+
+
+def test_an_export_gives_our_results_in_teqp(tmp_path):
+    teqp, x = pytest.importorskip("teqp"), np.array([0.2, 0.5, 0.3])
+    mix = eoscore.mixture(map(pure, (METHANE, PROPANE, CYCLOHEXANE)), K)
+    eoscore.export(mix, tmp_path / "mix.json", format="teqp")
+    peer = teqp.make_model(json.loads((tmp_path / "mix.json").read_text()))
+
+    def pressure(T, rho, x):
+        return rho * peer.get_R(x) * T * (1 + peer.get_Ar01(T, rho, x))
+
+    # teqp's own solver is for binaries, so our bubble point is put to its conditions.
+    for T in (220.0, 250.0):
+        point = mix.bubble_point(T=T, x=x)
+        phases = (point.rho_liquid, x), (point.rho_vapor, point.y)
+        liquid, vapor = (z * peer.get_fugacity_coefficients(T, rho * z) for rho, z in phases)
+        assert liquid == approx(vapor, rel=1e-9, abs=0)
+        assert [pressure(T, *phase) for phase in phases] == approx([point.P] * 2, rel=1e-9)
+        dense = 1.02 * point.rho_liquid
+        assert mix.density(T, pressure(T, dense, x), x) == approx(dense, rel=1e-9)
+    with pytest.raises(eoscore.UnavailableError, match="association"):
+        eoscore.export(eoscore.mixture(map(pure, (METHANE, WATER))), tmp_path / "wet.json", format="teqp")
+
+
+@pytest.mark.parametrize(
+    "names", [("methane", "propane", "n-decane"), ("water", "methanol", "ethanol"), ("propane",) * 3]
+)
+def test_an_export_gives_our_results_in_feos(names, tmp_path):
+    feos, si, x = pytest.importorskip("feos"), pytest.importorskip("si_units"), np.array([0.2, 0.5, 0.3])
+    mix = eoscore.mixture([f"pcsaft:{name}" for name in names], K)
+    eoscore.export(mix, tmp_path / "mix.json", format="feos")
+    file, paths = json.loads((tmp_path / "mix.json").read_text()), []
+    for key in ("pure_records", "binary_records"):
+        (tmp_path / key).write_text(json.dumps(file[key]))
+        paths.append(str(tmp_path / key))
+    substances = [record["identifier"]["name"] for record in file["pure_records"]]
+    peer = feos.EquationOfState.pcsaft(feos.Parameters.from_json(substances, *paths))
+    for T in (300.0, 330.0):
+        boiling = feos.PhaseEquilibrium.bubble_point(peer, T * si.KELVIN, x).vapor
+        dense = feos.State(peer, temperature=T * si.KELVIN, pressure=2e7 * si.PASCAL, composition=x)
+        assert mix.bubble_point(T=T, x=x).P == approx(boiling.pressure() / si.PASCAL, rel=1e-7)
+        assert mix.density(T, 2e7, x) == approx(dense.density / (si.MOL / si.METER**3), rel=1e-7)

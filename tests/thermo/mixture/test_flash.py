@@ -42,6 +42,19 @@ def test_a_hundred_thousand_flashes(systems, model):
     assert counts[0] <= 10
 
 
+def test_a_new_phase_grows_to_its_size_beside_a_critical_point(systems):
+    """Fugacities there agree to 1e-10 while the new phase has a hundredth of its share."""
+    mix = systems.build("pr", "azeotropic")
+    x = np.repeat(np.random.default_rng(1).dirichlet([3, 3], 6), 12, axis=0)
+    with eoscore.quietly():
+        T = mix.critical_point(x).T * (1 - np.tile(np.geomspace(1e-6, 1e-4, 12), 6))
+        ends = mix.bubble_point(T=T, x=x)
+        state = mix.state(T=T, P=ends.P, x=(ends.x + ends.y) / 2)
+    is_split = state.n_phases == 2
+    assert is_split.sum() > 30
+    assert state.phases[0].fraction[is_split] == approx(0.5, abs=0.01)
+
+
 def test_the_scan_does_find_a_phase_that_is_not_stable(systems, pr):
     state = pr.state(T=[250.0], P=3e6, x=[0.4, 0.6], phase="liquid")
     assert systems.scan(pr, state, [0])[0] < -0.01
