@@ -20,6 +20,7 @@ _HOMES = {
     "eoscore.data.dataset": ("Dataset", "Measurements"),
     "eoscore.data.mixture": ("MixtureDataset", "MixtureMeasurements"),
     "eoscore.reading.read": ("read",),
+    "eoscore.reading.mixture.read": ("read_mixture",),
     "eoscore.eos": ("EOS",),
     "eoscore.errors": (
         "Caution",

@@ -49,6 +49,7 @@ from eoscore.kernel.registry import register as register
 from eoscore.loading import load as load
 from eoscore.mixing import mixture as mixture
 from eoscore.mixtures import Mixture as Mixture
+from eoscore.reading.mixture.read import read_mixture as read_mixture
 from eoscore.reading.read import read as read
 from eoscore.reducing import reduce as reduce
 from eoscore.substances.fluids import Fluid as Fluid

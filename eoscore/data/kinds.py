@@ -38,6 +38,9 @@ SI_UNITS = {
     "v_liquid": "m3/mol",
     "v_vapor": "m3/mol",
     **KINDS,
+    "v_excess": "m3/mol",
+    "h_excess": "J/mol",
+    "B12": "m3/mol",
 }
 
 #: The unit of each kind of `MixtureMeasurements` that has a value. The ``_excess`` kinds are from the ideal

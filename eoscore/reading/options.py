@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -10,15 +10,18 @@ import attrs
 import numpy as np
 
 from eoscore._support import units
-from eoscore._support.wording import as_option
-from eoscore.data.kinds import KINDS, PVT
+from eoscore._support.wording import as_advice, as_option
+from eoscore.data.kinds import EQUILIBRIA, KINDS, MIXTURE_KINDS, PVT
 from eoscore.errors import RequestError, suggest
 from eoscore.reading.grid.headers import SCALES
+from eoscore.substances.fluids import Fluid
 from eoscore.substances.molar_mass import checked_molar_mass
+from eoscore.substances.names import identity
 
 ByColumn = dict[Any, Any] | tuple[Any, ...]
 
 MAX_OPTION_LENGTH = 10_000
+_LOCANT = r"(?:\d{1,2}|N)['′]*"
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -159,4 +162,98 @@ class Options:
                     raise RequestError(f"{as_option(name)} cannot be negative, but is {value!r}.")
 
 
-NAMES = tuple(field.name for field in attrs.fields(Options))
+def split_names(text: str) -> list[str]:
+    """Names with " + " or commas between them. A comma between locants, as in "1,2-butadiene", parts none."""
+    if " + " in text:
+        return [name.strip() for name in text.split(" + ")]
+    names: list[str] = []
+    for part in text.split(","):
+        if (
+            names
+            and re.search(rf"(?<![\w])(?<!\b[Rr]-){_LOCANT}$", names[-1])
+            and re.match(rf"{_LOCANT}(-|$)", part)
+        ):
+            names[-1] += f",{part}"
+        else:
+            names.append(part)
+    return [name.strip() for name in names]
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    if isinstance(value, str):
+        value = split_names(value[:MAX_OPTION_LENGTH])
+    names = [each.name if isinstance(each, Fluid) else each for each in _items(value)]
+    if not names or not all(isinstance(name, str) and name.strip() for name in names):
+        raise RequestError(
+            f"Components are given by their names, as in ['methane', 'ethane'], not {value!r}."
+        )
+    if len(set(map(identity, names))) < len(names):
+        raise RequestError(f"The components {', '.join(names)} name one fluid twice.")
+    return tuple(names)
+
+
+def _molar_masses(value: Any) -> dict[str, float | None] | tuple[float | None, ...]:
+    if isinstance(value, Mapping):
+        return {str(name): _molar_mass(mass) for name, mass in value.items()}
+    return tuple(map(_molar_mass, _items(value)))
+
+
+def _one_of(option: str, known: Sequence[str]) -> Callable[[Any], str]:
+    def convert(value: Any) -> str:
+        for name in known:
+            if isinstance(value, str) and name.casefold() == value.casefold():
+                return name
+        raise RequestError(f"{as_option(option)} cannot be {value!r}. {suggest(str(value), known)}")
+
+    return convert
+
+
+def _mixture_properties(value: Any) -> tuple[str, ...]:
+    convert = _one_of("properties", [*MIXTURE_KINDS, *EQUILIBRIA])
+    return tuple("rho" if name in (PVT, "Z") else convert(name) for name in _texts(value))
+
+
+def _of_a_fraction(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not 0 <= value < 1:
+        raise RequestError(
+            f"{as_option('u_x')} and {as_option('u_y')} are absolute, in mole fraction, such as 0.001, not "
+            f"{value!r}."
+        )
+    return float(value)
+
+
+@attrs.frozen(kw_only=True)
+class MixtureOptions(Options):
+    """See `eoscore.read_mixture`."""
+
+    components: tuple[str, ...] | None = _optional(_names)
+    numbering: tuple[str, ...] | None = _optional(_names)
+    molar_masses: dict[str, float | None] | tuple[float | None, ...] | None = _optional(_molar_masses)  # noqa: RUF009
+    basis: str | None = _optional(_one_of("basis", ("mole", "mass")))
+    kind: str | None = _optional(_one_of("kind", (*EQUILIBRIA, "bubble", "dew")))
+    properties: tuple[str, ...] | None = _optional(_mixture_properties)
+    u_x: float | None = _optional(_of_a_fraction)
+    u_y: float | None = _optional(_of_a_fraction)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.components is not None and len(self.components) < 2:
+            raise RequestError(
+                f"{as_option('components')} needs at least two names, not {self.components[0]!r}."
+            )
+        if self.molar_mass is not None:
+            raise RequestError(
+                f"A mixture has a molar mass for each component. Give {as_option('molar_masses')}."
+            )
+        if self.composition is not None:
+            raise RequestError(
+                f"{as_option('composition')} does not apply where all compositions are read. Choose points "
+                f"with {as_advice('.where(...)', '--where')} and a condition such as 'x1 == 0.25'."
+            )
+
+
+def names_of(options: type[Options]) -> tuple[str, ...]:
+    return tuple(field.name for field in attrs.fields(options))
+
+
+NAMES = names_of(Options)

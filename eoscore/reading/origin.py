@@ -35,7 +35,12 @@ class Checksum:
 
 
 def history_of(
-    source: Any, given: Mapping[str, Any], read: Step, omitted: Iterable[Omission], skipped: Iterable[int]
+    function: str,
+    source: Any,
+    given: Mapping[str, Any],
+    read: Step,
+    omitted: Iterable[Omission],
+    skipped: Iterable[int],
 ) -> History:
     """Rows that were never data, such as comments, are no part of the history."""
     asked = set(skipped)
@@ -45,7 +50,6 @@ def history_of(
             steps.append(Step("filter", reason, np.asarray(rows, dtype=np.int64)))
     python = ""
     if isinstance(source, str | os.PathLike) and source != "-":
-        python = (
-            f"eoscore.read({', '.join(filter(None, [repr(os.fsdecode(source)), arguments_text(given)]))})"
-        )
+        arguments = filter(None, [repr(os.fsdecode(source)), arguments_text(given)])
+        python = f"eoscore.{function}({', '.join(arguments)})"
     return History(tuple(steps), python)

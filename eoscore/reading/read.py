@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, ClassVar
 
 from eoscore._support.wording import as_option, placed
 from eoscore.data.dataset import Dataset
@@ -26,7 +26,7 @@ from eoscore.reading.grid import files
 from eoscore.reading.grid.frames import read_mapping
 from eoscore.reading.grid.labels import without_labels
 from eoscore.reading.grid.layout import Omission, rows_text
-from eoscore.reading.options import NAMES, Options
+from eoscore.reading.options import MixtureOptions, Options, names_of
 from eoscore.reading.origin import Checksum, history_of
 from eoscore.reading.points import needs
 from eoscore.reading.points.assembly import Assembly, holds_measurements
@@ -98,7 +98,7 @@ def read(
     )
     data = reading.dataset()
     reading.issue_warnings()
-    return data._with_history(reading.history(source, data))
+    return data._with_history(reading.history(source, data.citation))
 
 
 def read_table(source: Any, **options: Any) -> Table:
@@ -120,12 +120,17 @@ def read_table(source: Any, **options: Any) -> Table:
 class Reading:
     """One file on its way to a dataset, with what the user should be told about it."""
 
+    #: The public function, and its options.
+    function: ClassVar[str] = "read"
+    options_type: ClassVar[type[Options]] = Options
+
     def __init__(self, source: Any, given: Mapping[str, Any]) -> None:
         given = {key: value for key, value in given.items() if value is not None}
         if isinstance(fluid := given.get("fluid"), Fluid):
             given["fluid"] = fluid.name
             given.setdefault("molar_mass", fluid.molar_mass)
-        self.options = Options(**{key: value for key, value in given.items() if key in NAMES})
+        self.names = names = names_of(self.options_type)
+        self.options = self.options_type(**{key: value for key, value in given.items() if key in names})
         #: The source as a call of `read` would spell it.
         self.call = repr(os.fspath(source)) if isinstance(source, str | os.PathLike) else "source"
         self.warnings: list[Caution] = []
@@ -135,7 +140,7 @@ class Reading:
         self.prepared: dict[str, Table] = {}
         self.omitted: dict[str, list[Omission]] = {}
         self.passed_over: dict[str, list[Leftover]] = {}
-        own = {key: getattr(self.options, key) if key in NAMES else value for key, value in given.items()}
+        own = {key: getattr(self.options, key) if key in names else value for key, value in given.items()}
         self.given = given | {key: own[key] for key in ("columns", "units", "skip") if key in own}
         with self._advising(for_dataset=False):
             self.tables = self._open(source, own)
@@ -143,13 +148,13 @@ class Reading:
     def _open(self, source: Any, given: dict[str, Any]) -> list[Table]:
         if isinstance(source, Table):
             self.name, self.format = source.name, "table"
-            _check_names(given, (), self.name)
+            self._check_names(given, ())
             return [source]
         source = without_labels(source)
         if hasattr(source, "items"):
             self.format = "mapping" if isinstance(source, Mapping) else "frame"
             self.name = f"the {self.format}"
-            _check_names(given, (), self.name)
+            self._check_names(given, ())
             return [from_grid(read_mapping(source, self.name), self.name)]
         self.name, content, encoding = files.load(source)
         if not content or content.isspace():
@@ -157,15 +162,29 @@ class Reading:
         # An open text file has been decoded, so its bytes are not known.
         self.checksum = None if encoding else Checksum(content)
         reader = _reader_for(self.name, content, self.options.reader)
-        _check_names(given, reader.options, self.name)
+        self._check_names(given, reader.options)
         given |= {"encoding": encoding} if encoding else {}
         self.format = reader.name
-        tables = list(reader.read(self.name, content, **{k: given[k] for k in reader.options if k in given}))
+        tables = list(
+            self._method(reader)(self.name, content, **{k: given[k] for k in reader.options if k in given})
+        )
         if not all(isinstance(table, Table) for table in tables):
             raise PluginError(f"Reader {reader.name!r} must return Table objects.")
         if not tables:
             raise DataError(f"{self.name} holds no data.")
         return tables
+
+    def _method(self, reader: Reader) -> Callable[..., Sequence[Table]]:
+        return reader.read
+
+    def _check_names(self, given: Mapping[str, Any], own: Sequence[str]) -> None:
+        known = {*self.names, *own} - ({"encoding", "separator", "sheet"} - set(own))
+        for key in given.keys() - known:
+            if key in self.names:
+                raise RequestError(f"{as_option(key)} does not apply to {self.name}.")
+            if key in names_of(MixtureOptions):
+                raise RequestError(f"{as_option(key)} applies to a mixture. {selection.as_a_mixture()}")
+            raise RequestError(f"Unknown option {key!r} for reading {self.name}. {suggest(key, known)}")
 
     @contextmanager
     def _advising(self, *, for_dataset: bool) -> Iterator[None]:
@@ -176,7 +195,9 @@ class Reading:
             name, faults = faults_of(error)
             if not faults:
                 raise
-            raise error_of(name, faults, self.given, self.call if for_dataset else None) from None
+            raise error_of(
+                name, faults, self.given, self.call if for_dataset else None, self.function
+            ) from None
 
     def _chosen(self, *, for_dataset: bool) -> list[Table]:
         options = self.options
@@ -209,7 +230,9 @@ class Reading:
         """Those that have something to read; else the first, whose error will say what it lacks."""
         useful = list(filter(is_useful, tables))
         if not useful and any(table.set for table in tables):
-            raise DataError(f"{self.name} holds no property that eoscore fits. It has {_contents(tables)}.")
+            text = f"{self.name} holds no property that eoscore fits. It has {_contents(tables)}."
+            is_mixture = self.options_type is Options and selection.has_mixture(tables)
+            raise DataError(f"{text} {selection.as_a_mixture()}" if is_mixture else text)
         if useful and not tables[0].set:
             self.warnings += [
                 Caution("table_left_out", f"{table.name} is left out: its headers name nothing to read.")
@@ -256,31 +279,33 @@ class Reading:
             first, *others = self._each(tables, self._assembled)
         data = sum(others, first)
         if not len(data) and not data.measurements:
-            properties = self.options.properties
-            wanted = f" of {', '.join(properties)}" if properties else ""
-            reasons = [
-                message for message in self.messages if message.code in ("column_left_out", "rows_left_out")
-            ]
-            raise DataError(" ".join([f"{self.name} has no complete measurement{wanted}.", *reasons]))
-        return self._with_unread_tables(data, tables)
+            raise self._nothing_complete()
+        unread = self._unread([t for t in self.prepared.values() if t.aliases == tables[0].aliases])
+        return data.replace(passed_over=(*data.passed_over, *unread)) if unread else data
 
-    def _with_unread_tables(self, data: Dataset, read: Sequence[Table]) -> Dataset:
+    def _nothing_complete(self) -> DataError:
+        properties = self.options.properties
+        wanted = f" of {', '.join(properties)}" if properties else ""
+        reasons = [
+            message for message in self.messages if message.code in ("column_left_out", "rows_left_out")
+        ]
+        return DataError(" ".join([f"{self.name} has no complete measurement{wanted}.", *reasons]))
+
+    def _unread(self, tables: Sequence[Table]) -> list[str]:
         """The columns of the same fluid's other sheets or sets are passed over, too."""
-        unread = [t for t in self.prepared.values() if t.name not in self.passed_over]
-        headers = [
+        return [
             f"{column.header or column.title} (set {table.set})"
             if table.set
             else column.header or column.title
-            for table in unread
-            if table.aliases == read[0].aliases
+            for table in tables
+            if table.name not in self.passed_over
             for column in table._columns
             if has_numbers(table, column)
         ]
-        return data.replace(passed_over=(*data.passed_over, *headers)) if headers else data
 
     def _check_coverage(self, tables: Sequence[Table]) -> None:
         options = self.options
-        stated = any(value is not None for value in (options.u_T, options.u_P, options.u_rho))
+        stated = any(getattr(options, name) is not None for name in self.names if name.startswith("u_"))
         if options.coverage and not stated and not any(takes_coverage(c) for t in tables for c in t._columns):
             text = (
                 f"{self.name}: {as_option('coverage')} is not used, since no expanded uncertainty lacks its "
@@ -310,10 +335,10 @@ class Reading:
         ]
         return list(dict.fromkeys(self.warnings + about_rows))
 
-    def history(self, source: Any, data: Dataset) -> History:
-        read = Step("read", self.name, (), str(self.checksum or ""), data.citation)
+    def history(self, source: Any, citation: str) -> History:
+        read = Step("read", self.name, (), str(self.checksum or ""), citation)
         omitted = (one for table in self.omitted.values() for one in table)
-        return history_of(source, self.arguments, read, omitted, self.options.skip or ())
+        return history_of(self.function, source, self.arguments, read, omitted, self.options.skip or ())
 
     def issue_warnings(self) -> None:
         for message in self.messages:
@@ -326,14 +351,6 @@ def _names_anything(table: Table) -> bool:
 
 def _contents(tables: Sequence[Table]) -> str:
     return selection.listed(f"set {table.set}: {', '.join(table.headers)}" for table in tables)
-
-
-def _check_names(given: Mapping[str, Any], own: Sequence[str], name: str) -> None:
-    known = {*NAMES, *own} - ({"encoding", "separator", "sheet"} - set(own))
-    for key in given.keys() - known:
-        if key in NAMES:
-            raise RequestError(f"{as_option(key)} does not apply to {name}.")
-        raise RequestError(f"Unknown option {key!r} for reading {name}. {suggest(key, known)}")
 
 
 def _reader_for(name: str, content: bytes, wanted: str | None) -> Reader:

@@ -29,7 +29,11 @@ def faults_of(error: DataError) -> tuple[str, Sequence[Fault]]:
 
 
 def error_of(
-    name: str, faults: Sequence[Fault], given: Mapping[str, Any] | None = None, source: str | None = None
+    name: str,
+    faults: Sequence[Fault],
+    given: Mapping[str, Any] | None = None,
+    source: str | None = None,
+    function: str = "read",
 ) -> DataError:
     """One error for several faults.
 
@@ -40,7 +44,7 @@ def error_of(
     options = merged(fault.options for fault in faults)
     options = {key: _extended(given.get(key), value) for key, value in options.items()}
     kind = MissingMolarMassError if any(fault.needs_molar_mass for fault in faults) else DataError
-    error = kind(_described(name, faults) + _advice(options, given, source))
+    error = kind(_described(name, faults) + _advice(options, given, source, function))
     error.options = options
     vars(error)["_faults"] = name, faults
     return error
@@ -82,14 +86,14 @@ def _and(items: Sequence[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
 
 
-def _advice(options: Mapping[str, Any], given: Mapping[str, Any], source: str | None) -> str:
+def _advice(options: Mapping[str, Any], given: Mapping[str, Any], source: str | None, function: str) -> str:
     if not options:
         return ""
     spelt = [as_option(key, value) for key, value in options.items()]
     python = f"give {', '.join(spelt)}"
     if source:
         kept = [as_option(key, _shown(value)) for key, value in given.items() if key not in options]
-        python = f"call eoscore.read({', '.join([source, *kept, *spelt])})"
+        python = f"call eoscore.{function}({', '.join([source, *kept, *spelt])})"
     blanks = ", with your own value for each ellipsis." if _has_blank(options) else "."
     return f" To go on, {as_advice(python, 'run the command with ' + ' '.join(spelt))}{blanks}"
 

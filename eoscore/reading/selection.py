@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from eoscore._support import units
-from eoscore._support.wording import as_option
+from eoscore._support.wording import as_advice, as_option
 from eoscore.data.dataset import MOLAR_MASS_TOLERANCE
 from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import Caution, DataError, RequestError
@@ -31,6 +31,15 @@ _IDENTIFIER = re.compile(r"\d{2,7}-\d\d-\d|InChI=.*|[A-Z]{14}-[A-Z]{10}-[A-Z]")
 def listed(items: Iterable[str]) -> str:
     items = list(items)
     return "; ".join(items[:_LISTED]) + (f"; and {len(items) - _LISTED} more" if len(items) > _LISTED else "")
+
+
+def as_a_mixture() -> str:
+    how = as_advice("call eoscore.read_mixture", "name its components with --components")
+    return f"To read a mixture at all its compositions, {how}."
+
+
+def has_mixture(tables: Sequence[Table]) -> bool:
+    return any("composition" in table or " + " in table.fluid for table in tables)
 
 
 def by_set(tables: Sequence[Table], wanted: Sequence[str], name: str) -> list[Table]:
@@ -85,9 +94,9 @@ def by_sheet(tables: Sequence[Table], name: str) -> list[Table]:
     return list(tables)
 
 
-def _other_names(table: Table) -> list[str]:
-    """Its aliases, with the identifiers first. A formula is none of them, since isomers share it."""
-    names = [alias for alias in table.aliases if not _FORMULA.fullmatch(alias)]
+def without_formulas(aliases: Sequence[str]) -> list[str]:
+    """Isomers share a formula, so it tells no compound. The identifiers come first."""
+    names = [alias for alias in aliases if not _FORMULA.fullmatch(alias)]
     return sorted(names, key=lambda alias: not _IDENTIFIER.fullmatch(alias))
 
 
@@ -95,7 +104,7 @@ def _under_known_name(table: Table) -> Table:
     """Of a pure fluid's names, one that eoscore knows is used, so that a fit finds its ideal gas."""
     if "composition" in table or not table.molar_mass or known_fluid(table.fluid):
         return table
-    for alias in _other_names(table):
+    for alias in without_formulas(table.aliases):
         if (known := known_fluid(alias)) and same_mass(known.molar_mass, table.molar_mass):
             return attrs.evolve(table, fluid=known.name if _IDENTIFIER.fullmatch(alias) else alias)
     return table
@@ -103,11 +112,11 @@ def _under_known_name(table: Table) -> Table:
 
 def _of_fluid(tables: Sequence[Table], wanted: str) -> list[Table]:
     def is_named(table: Table) -> bool:
-        names = {identity(name) for name in (table.fluid, *_other_names(table))}
+        names = {identity(name) for name in (table.fluid, *without_formulas(table.aliases))}
         return identity(wanted) in names or wanted.casefold() in map(str.casefold, table.aliases)
 
     def is_same(table: Table) -> bool:
-        return any(same_fluid(wanted, name) for name in (*_other_names(table)[:1], table.fluid))
+        return any(same_fluid(wanted, name) for name in (*without_formulas(table.aliases)[:1], table.fluid))
 
     # The second test asks the plugins, which takes time.
     return list(filter(is_named, tables)) or list(filter(is_same, tables[:100]))
@@ -129,7 +138,7 @@ def by_fluid(tables: Sequence[Table], options: Options, name: str, warnings: lis
             mixtures = _fluids([table for table in tables if table not in pure])
             text = (
                 f"{name}: only the pure fluid is read, and not {mixtures}. Give {as_option('fluid')} or "
-                f"{as_option('set')} to choose."
+                f"{as_option('set')} to choose. {as_a_mixture()}"
             )
             warnings.append(Caution("table_left_out", text))
         tables = pure
@@ -138,7 +147,7 @@ def by_fluid(tables: Sequence[Table], options: Options, name: str, warnings: lis
         text += f", by name or with {as_option('set')}." if any(table.set for table in tables) else "."
         if not all(table.fluid for table in tables):
             text += f" Where only the first row names the fluid, give {as_option('fill', 'fluid')}."
-        raise refusal(name, text, fluid=...)
+        raise refusal(name, f"{text} {as_a_mixture()}" if has_mixture(tables) else text, fluid=...)
     return list(tables)
 
 
@@ -231,7 +240,7 @@ def by_composition(tables: Sequence[Table], wanted: Any, name: str) -> list[Tabl
                 text += (
                     f" If that is no composition, give {as_option('columns', {'composition': None})} instead."
                 )
-            raise refusal(name, text, composition=example)
+            raise refusal(name, f"{text} {as_a_mixture()}", composition=example)
         return list(tables)
     if not counts:
         raise DataError(

@@ -32,3 +32,10 @@ class Reader:
         others are kept. If nothing can be read, raise `DataError`.
         """
         raise NotImplementedError
+
+    def read_mixture(self, name: str, content: bytes, **options: Any) -> Sequence[Table]:
+        """The tables for `eoscore.read_mixture`; by default those of `read`.
+
+        A format that names its compounds gives each table its ``components``, and headers such as "x1".
+        """
+        return self.read(name, content, **options)

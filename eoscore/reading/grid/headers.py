@@ -169,7 +169,7 @@ def parse_header(header: str, *, common_only: bool = False) -> Heading:
     text = re.sub(r"(?<![^\W\d])([uU])(_?c)? ?\(([^()]+)\) ?/ ?\3(?!\w)", r"\1_r(\3)", text)
     text = _WITH_UNCERTAINTY.sub("", text)
     scale = scale_of(text)
-    text, coverage = _without_coverage(_SCALE.sub("", text))
+    text, coverage = without_coverage(_SCALE.sub("", text))
     sign = sign_of(text)
     text, factor = _without_factor(text.replace("-", "", 1).strip() if sign < 0 else text)
     heading = _understood(text.replace("(v, ", "(vapor, "), common_only)
@@ -184,7 +184,7 @@ def parse_header(header: str, *, common_only: bool = False) -> Heading:
     return attrs.evolve(heading, factor=sign * factor * heading.factor, scale=scale)
 
 
-def _without_coverage(text: str) -> tuple[str, float | None]:
+def without_coverage(text: str) -> tuple[str, float | None]:
     if found := _COVERAGE.search(text):
         coverage = float(found[1])
     elif found := _CONFIDENCE.search(text):

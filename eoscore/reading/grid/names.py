@@ -65,6 +65,29 @@ _SYMBOL = re.compile(r"([uU])((?:[ _,]?(?:rel|c(?![vp])|r(?!ho)|95))*)")
 
 
 @attrs.frozen
+class Share:
+    """Which part of a mixture a column is about.
+
+    Attributes
+    ----------
+    owner
+        The component, by the file's number or name for it.
+    phase
+        "x" for the liquid, "y" for the vapour and "z" for the whole; "'" and "''" for two phases that may
+        be of either kind; "I" and "II" for two liquids.
+    basis
+        "mole", "mass", "molality" or "volume".
+    is_spelt
+        Whether words give the basis, and not a mere letter.
+    """
+
+    owner: str = ""
+    phase: str = ""
+    basis: str = ""
+    is_spelt: bool = attrs.field(default=False, eq=False)
+
+
+@attrs.frozen
 class Heading:
     """What a header says.
 
@@ -81,6 +104,8 @@ class Heading:
         The header's own multiplier, such as the 100 of "100 u_r(p)" or the -1 of "-B".
     scale
         The temperature scale, where the header names one.
+    share
+        Set only where a table is read as a mixture's.
     """
 
     role: str = ""
@@ -91,6 +116,7 @@ class Heading:
     gauge: bool = False
     factor: float = 1.0
     scale: str = ""
+    share: Share | None = None
 
     @property
     def name(self) -> str:

@@ -36,6 +36,8 @@ _OTHER_USE = re.compile(
 class Statement(NamedTuple):
     heading: Heading
     number: str
+    #: As written, such as "x(CO2)".
+    name: str = ""
 
 
 class Sentence(NamedTuple):
@@ -77,7 +79,7 @@ def parse(text: str) -> Sentence:
         named = _NAME.search(before)
         heading, length = _named(named, after) if named else _bare(before, after)
         if heading:
-            statements.append(Statement(heading, value["number"]))
+            statements.append(Statement(heading, value["number"], named["name"].strip() if named else ""))
             rest += (before[: named.start()] if named else before) + " "
             position = value.end() + length
     return Sentence(tuple(statements), " ".join((rest + text[position:]).split()))
@@ -123,5 +125,5 @@ def _bare(before: str, after: str) -> tuple[Heading | None, int]:
 def spelt(statement: Statement) -> str:
     """Text that `parse` reads as the same statement."""
     heading = statement.heading
-    name = "x" if heading.role == "composition" else heading.role + heading.scale[-2:]
+    name = statement.name if heading.role == "composition" else heading.role + heading.scale[-2:]
     return f"{name} = {statement.number} {heading.unit or ''}".strip()

@@ -107,11 +107,11 @@ def everything(table: Table, options: Options) -> list[Fault]:
     needed += [
         c for c in table._columns if c.heading.uncertainty and c.heading.role in roles and not c.is_empty
     ]
-    faults += [fault for column in needed for fault in _of_column(source, column)]
+    faults += [fault for column in needed for fault in of_column(source, column)]
     return faults + _molar_mass_in_case(table, faults)
 
 
-def _of_column(source: Source, column: Column) -> Iterator[Fault]:
+def of_column(source: Source, column: Column) -> Iterator[Fault]:
     table, heading = source.table, column.heading
     lacks = table._lacks(column, "" if heading.relative else SI_UNITS[heading.role])
     yield from (fault for fault in lacks if not (fault.needs_molar_mass and _may_do_without(table, column)))

@@ -20,7 +20,7 @@ from eoscore.reading.table.table import Table
 NEEDS_UNIT = ("B2", "B3", "cp0", "w", "cv", "cp")
 #: These usually stand beside other measurements, which a fault in them should not cost.
 _INCIDENTAL = ("B3", "cp0")
-_MAY_BE_ZERO = ("B2", "B3", "P", "rho")
+_MAY_BE_ZERO = ("B2", "B3", "B12", "v_excess", "h_excess", "P", "rho")
 
 
 def has(*arrays: Array) -> Mask:
@@ -88,7 +88,7 @@ class Source:
             return self.none
         by_mass = list(filter(_is_per_mass, columns))
         others = [column for column in columns if column not in by_mass]
-        if table.molar_mass is None and by_mass and others:
+        if table.molar_mass is None and table._row_masses is None and by_mass and others:
             # Without a molar mass, the other columns serve if they leave no gap.
             given = np.any([has(table._written(column)) for column in by_mass], axis=0)
             if has(self._merged(others, T, P))[given].all():

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def _stated_factors(remarks: Sequence[str]) -> set[float]:
     return {k for k in factors if k >= 1} or set(map(headers.coverage_at, levels))
 
 
-def _coverage(table: Table, column: Column, options: Options, warnings: list[Caution]) -> float:
+def coverage_of(table: Table, column: Column, options: Options, warnings: list[Caution]) -> float:
     kind = column.heading.uncertainty
     if column.heading.coverage or (options.coverage and kind != "standard"):
         return column.heading.coverage or options.coverage or 1.0
@@ -109,10 +110,17 @@ def _is_relative(given: float | str) -> bool:
     return isinstance(given, str) and headers.is_fraction(units.split_quantity(given)[1] or None)
 
 
-def _from_option(name: str, given: float | str, values: Array, molar_mass: float | None) -> Array:
+def _from_option(name: str, given: float | str, values: Array, molar_mass: Any) -> Array:
     try:
         if _is_relative(given):
             return units.quantity(given, "") * np.abs(values)
+        if isinstance(molar_mass, np.ndarray):
+            # Only a density's unit can be one of mass. In SI it then goes as 1/M.
+            size, halved = (
+                units.quantity(given, SI_UNITS[name[2:]], molar_mass=mass, difference=True)
+                for mass in (0.5, 1.0)
+            )
+            return np.full(len(values), size) if size == halved else halved / molar_mass
         size = units.quantity(given, SI_UNITS[name[2:]], molar_mass=molar_mass, difference=True)
     except RequestError as error:
         raise RequestError(f"{as_option(name)}: {error}") from None
@@ -135,7 +143,7 @@ def standard(
     result = None
     for column in sure if has_standard else found:
         with np.errstate(all="ignore"):
-            stated = _from_column(table, column, values, Z, warnings) / _coverage(
+            stated = _from_column(table, column, values, Z, warnings) / coverage_of(
                 table, column, options, warnings
             )
         if result is not None and (np.maximum(stated, result) > 1.5 * np.minimum(stated, result)).any():
@@ -147,7 +155,8 @@ def standard(
     option = "u_" + roles[0].partition("_")[0]
     if (given := getattr(options, option, None)) is None:
         return result, found
-    fallback = _from_option(option, given, values, table.molar_mass) / (options.coverage or 1.0)
+    masses = table.molar_mass if table._row_masses is None else table._row_masses
+    fallback = _from_option(option, given, values, masses) / (options.coverage or 1.0)
     if result is not None and not np.isnan(result[~np.isnan(values)]).any():
         text = (
             f"{table.name} states every uncertainty of {roles[0]}, so {as_option(option)} is not used "

@@ -24,7 +24,7 @@ def with_plain_numbers(table: Table) -> Table:
     for column in table._columns:
         if _has_signs(column):
             column = _without_unit_signs(_without_plus_minus(column, columns))
-            if column.heading.quantity or column.heading.uncertainty:
+            if column.heading.quantity or column.heading.uncertainty or _is_fraction(column.heading):
                 column, uncertainties, is_marked = _split(column)
                 added += uncertainties
                 if is_marked.any():
@@ -83,7 +83,13 @@ def _without_unit_signs(column: Column) -> Column:
     return column.meaning(unit=sign, relative=bool(heading.uncertainty), factor=1.0)
 
 
+def _is_fraction(heading: Heading) -> bool:
+    return heading.role == "composition" and heading.share is not None
+
+
 def _uncertainty_of(heading: Heading) -> Heading:
+    if _is_fraction(heading):
+        return attrs.evolve(heading, uncertainty="unspecified")
     return Heading(heading.quantity, heading.unit, "unspecified", factor=abs(heading.factor))
 
 

@@ -1,7 +1,7 @@
 """The options that say what columns hold: ``columns=``, ``units=``, ``constants=`` and ``fill=``."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -12,9 +12,12 @@ from eoscore._support import units
 from eoscore._support.wording import as_option
 from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import DataError, RequestError, suggest
-from eoscore.reading.grid import cells, headers
+from eoscore.reading.grid import cells, headers, mixture_headers
 from eoscore.reading.grid.names import LABEL_ROLES, Heading, from_name
 from eoscore.reading.table.columns import Column, find, group_of, only
+
+#: Gives the meaning of names that only a mixture has.
+Vocabulary = Callable[[str], Heading | None]
 
 IGNORE = (None, "", "-")
 _KNOWN = (*SI_UNITS, *LABEL_ROLES, "u_T", "u_P", "u_rho", "U_T", "U_P", "U_rho")
@@ -38,8 +41,14 @@ def _meaning(text: object) -> Heading | None:
     return heading if heading and heading.name else None
 
 
-def assigned(columns: Sequence[Column], option: Any, name: str) -> list[Column]:
+def assigned(
+    columns: Sequence[Column], option: Any, name: str, vocabulary: Vocabulary = lambda text: None
+) -> list[Column]:
     """The columns after ``columns=``. One that it names takes the place of any other of that quantity."""
+
+    def meaning_of(text: object) -> Heading | None:
+        return (vocabulary(text) if isinstance(text, str) else None) or _meaning(text)
+
     chosen: dict[int, Column] = {}
     for key, value in _pairs(option, columns, "columns", name):
         if value in IGNORE:
@@ -49,15 +58,15 @@ def assigned(columns: Sequence[Column], option: Any, name: str) -> list[Column]:
             continue
         # {"T": "Temp"} and {"Temp": "T"} can only mean the same.
         forward = (
-            isinstance(option, dict) and _meaning(key) and (find(columns, value) or not find(columns, key))
+            isinstance(option, dict) and meaning_of(key) and (find(columns, value) or not find(columns, key))
         )
         meaning, where = (key, value) if forward else (value, key)
-        if isinstance(key, str) and not _meaning(meaning):
+        if isinstance(key, str) and not meaning_of(meaning):
             raise _unknown(meaning if find(columns, key) else key)
         for column in _all(columns, where, name):
             if column.number in chosen and chosen[column.number].heading.name:
                 raise RequestError(f"{as_option('columns')} gives {column.title} two meanings.")
-            chosen[column.number] = _renamed(column, meaning)
+            chosen[column.number] = _renamed(column, meaning, meaning_of(meaning))
     taken = {group_of(column.heading) for column in chosen.values() if column.heading.name}
     return [chosen.get(c.number) or (_ignored(c) if group_of(c.heading) in taken else c) for c in columns]
 
@@ -71,9 +80,9 @@ def _ignored(column: Column) -> Column:
     return attrs.evolve(column, heading=Heading(), origin="ignored")
 
 
-def _renamed(column: Column, text: object) -> Column:
+def _renamed(column: Column, text: object, heading: Heading | None) -> Column:
     """A header that means nothing to us is passed over, as it would be in the file, unless it is a slip."""
-    if heading := _meaning(text):
+    if heading:
         return attrs.evolve(column, heading=_completed(heading, column), origin="option")
     if not isinstance(text, str) or get_close_matches(text, _KNOWN, cutoff=0.8):
         raise _unknown(text)
@@ -91,6 +100,8 @@ def _completed(heading: Heading, column: Column) -> Heading:
     """What the option leaves unsaid comes from the column's own header."""
     own, header = column.heading, column.header
     heading = attrs.evolve(heading, scale=heading.scale or headers.scale_of(header))
+    if heading.role == "composition" and heading.share:
+        return mixture_headers.completed(heading, header)
     if heading.unit is not None or heading.role not in SI_UNITS:
         return attrs.evolve(heading, gauge=heading.gauge or own.gauge)
     if own.uncertainty and heading.uncertainty:
@@ -171,8 +182,10 @@ def _with_unit(column: Column, unit: str, name: str) -> Column:
     return attrs.evolve(column, heading=attrs.evolve(heading, unit=unit, relative=relative, factor=sign))
 
 
-def constant(columns: Sequence[Column], key: object, value: Any, name: str) -> Column:
-    heading = from_name(key) if isinstance(key, str) else None
+def constant(
+    columns: Sequence[Column], key: object, value: Any, name: str, vocabulary: Vocabulary = lambda text: None
+) -> Column:
+    heading = from_name(key) or vocabulary(key) if isinstance(key, str) else None
     if heading is None:
         raise RequestError(
             f"{as_option('constants')} names {key!r}, which is no known quantity. "

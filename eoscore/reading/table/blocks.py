@@ -12,7 +12,7 @@ from eoscore._support.wording import as_option
 from eoscore.errors import Caution
 from eoscore.reading.grid import cells, statements
 from eoscore.reading.grid.names import LABEL_ROLES, Heading
-from eoscore.reading.options import Options
+from eoscore.reading.options import MixtureOptions, Options
 from eoscore.reading.refusals import refusal
 from eoscore.reading.table import headings
 from eoscore.reading.table.columns import MEASURED, Column, renumbered, shorten
@@ -103,7 +103,11 @@ def _are_alike(blocks: Sequence[Block]) -> bool:
     roles = [{column.heading.quantity for column in block.columns} - {""} for block in blocks]
     states = {frozenset(each.intersection(_STATE)) for each in roles}
     is_measured = {bool(each.intersection(MEASURED)) for each in roles}
-    is_bare = any(len(each) < 2 and not block.notes for each, block in zip(roles, blocks, strict=True))
+    sizes = [
+        len(each) + sum(column.heading.share is not None for column in block.columns)
+        for each, block in zip(roles, blocks, strict=True)
+    ]
+    is_bare = any(size < 2 and not block.notes for size, block in zip(sizes, blocks, strict=True))
     return len(states) == 1 and len(is_measured) == 1 and not is_bare
 
 
@@ -141,7 +145,8 @@ def _stated(table: Table, blocks: Sequence[Block], role: str, options: Options) 
         headings.check_constant(table.name, role, (options.constants or {})[role], among)
         return [[] for _ in blocks]
     sure = set(headings.trusted(every))
-    if not sure or (role == "composition" and len({mention.size for mention in sure}) < 2):
+    by_component = role == "composition" and isinstance(options, MixtureOptions)
+    if not sure or (role == "composition" and not by_component and len({m.size for m in sure}) < 2):
         return [[] for _ in blocks]
     result = []
     for block, each in zip(blocks, found, strict=True):
@@ -151,7 +156,15 @@ def _stated(table: Table, blocks: Sequence[Block], role: str, options: Options) 
                 table.name, f"no heading gives {role}, as for the other blocks.", block.columns[0].title
             )
         result.append(
-            headings.columns_from(table.name, each, mine, rows, block.columns[0], has_gaps=bool(options.skip))
+            headings.columns_from(
+                table.name,
+                each,
+                mine,
+                rows,
+                block.columns[0],
+                has_gaps=bool(options.skip),
+                by_component=by_component,
+            )
         )
     return result
 

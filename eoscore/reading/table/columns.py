@@ -160,6 +160,8 @@ def renumbered(columns: Sequence[Column]) -> list[Column]:
 
 def group_of(heading: Heading) -> tuple[str, bool]:
     """The same for all headings that give one thing."""
+    if heading.share:
+        return f"{heading.role} {heading.share}", bool(heading.uncertainty)
     return GROUPS.get(heading.role, heading.role), bool(heading.uncertainty)
 
 

@@ -14,14 +14,16 @@ from eoscore._support.wording import as_option
 from eoscore.data.arrays import Rows
 from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import DataError
-from eoscore.reading.grid import headers, statements
+from eoscore.reading.grid import headers, mixture_headers, statements
 from eoscore.reading.grid.layout import rows_text
+from eoscore.reading.grid.names import Heading, Share
 from eoscore.reading.grid.statements import Sentence, Statement
 from eoscore.reading.options import Options
 from eoscore.reading.refusals import refusal
 from eoscore.reading.table.columns import Column, group_of
 
 ROLES = ("T", "P", "rho", "composition")
+_PERCENT = re.compile(r"(?i)(?:\b(?:mole?|mass|wt|weight|vol)\.?[ -]?)?%|\bppm\b")
 
 
 class Mention(NamedTuple):
@@ -54,7 +56,7 @@ def is_wanted(role: str, columns: Sequence[Column], options: Options) -> bool:
     filled = [column for column in columns if not column.is_empty and column.origin != "ignored"]
     groups = {group_of(column.heading)[0] for column in filled if not column.heading.uncertainty}
     if role == "composition":
-        return role not in groups
+        return all(column.heading.role != role or column.heading.uncertainty for column in filled)
     if role in groups or (role == "rho" and groups & {"P", "P_sat", "rho_liquid", "rho_vapor"} - {"P"}):
         return False
     # An unknown column with such a unit is likely to hold the measured values, and a heading the nominal one.
@@ -98,11 +100,19 @@ def _is_gauge(given: object) -> bool:
 
 
 def columns_from(
-    name: str, found: Sequence[Mention], sure: Sequence[Mention], rows: Rows, like: Column, *, has_gaps: bool
+    name: str,
+    found: Sequence[Mention],
+    sure: Sequence[Mention],
+    rows: Rows,
+    like: Column,
+    *,
+    has_gaps: bool,
+    by_component: bool,
 ) -> list[Column]:
     """A block's column of one quantity; several if its headings differ in unit.
 
     ``sure`` are the mentions that are headings. With ``has_gaps``, some may have lost their rows.
+    With ``by_component``, each fraction that a heading names gets a column.
     """
     if not sure:
         return []
@@ -124,11 +134,26 @@ def columns_from(
     if (which < 0).any():
         text = f"no heading above gives {role}, as those of other rows do. Put one above each block."
         raise refusal(name, text, rows_text(rows[which < 0]))
+    if by_component:
+        return _fraction_columns(sure, which, like)
     columns = []
     for heading in dict.fromkeys(mention.statement.heading for mention in sure):
         texts = [_cell(mention) if mention.statement.heading == heading else "" for mention in sure]
         header = f"{role} [{heading.unit}]" if heading.unit else role
         cells = np.array(texts, dtype=object)[which]
+        columns.append(attrs.evolve(like, header=header, heading=heading, cells=cells, origin="layout"))
+    return columns
+
+
+def _fraction_columns(sure: Sequence[Mention], which: Rows, like: Column) -> list[Column]:
+    stated = [{found.name: found.number for found in m.sentence.of("composition")} for m in sure]
+    columns = []
+    for name in dict.fromkeys(name for each in stated for name in each):
+        # A heading's "0.25 %" or "25 wt%" says what its name does not.
+        rests = {m.sentence.rest for m, each in zip(sure, stated, strict=True) if name in each}
+        header = " ".join([name, *sorted({unit for rest in rests for unit in _PERCENT.findall(rest)})])
+        heading = mixture_headers.parse(header) or Heading("composition", share=Share())
+        cells = np.array([float(each.get(name, "nan").replace(",", ".")) for each in stated])[which]
         columns.append(attrs.evolve(like, header=header, heading=heading, cells=cells, origin="layout"))
     return columns
 

@@ -5,9 +5,10 @@ import numpy as np
 
 from eoscore._support.wording import as_option
 from eoscore.errors import Caution
+from eoscore.reading.grid import mixture_headers
 from eoscore.reading.grid.layout import Omission
-from eoscore.reading.options import Options
-from eoscore.reading.table import annotations, assigning, blocks, matrix, owners, remarks
+from eoscore.reading.options import MixtureOptions, Options
+from eoscore.reading.table import annotations, assigning, blocks, matrix, owners, remarks, shares
 from eoscore.reading.table.absence import is_one_block
 from eoscore.reading.table.columns import Column
 from eoscore.reading.table.table import Table
@@ -31,11 +32,17 @@ def _warned(table: Table, warning: Caution | None) -> Table:
 def _named(table: Table, options: Options) -> Table:
     """The options that go by the columns as the file has them."""
     columns = [attrs.evolve(column, decimal=options.decimal) for column in table._columns]
+    if isinstance(options, MixtureOptions):
+        columns = shares.understood(columns, options.components or ())
     if options.columns is not None:
-        columns = assigning.assigned(columns, options.columns, table.name)
+        columns = assigning.assigned(columns, options.columns, table.name, _vocabulary(options))
     if options.units and not _by_name(options):
         columns = assigning.with_units(columns, options.units, table.name)
     return attrs.evolve(table, _columns=tuple(columns), _ambient=options.ambient or table._ambient)
+
+
+def _vocabulary(options: Options) -> assigning.Vocabulary:
+    return mixture_headers.parse if isinstance(options, MixtureOptions) else lambda text: None
 
 
 def _by_name(options: Options) -> bool:
@@ -54,7 +61,7 @@ def _completed(table: Table, options: Options) -> Table:
     if _by_name(options):
         columns = assigning.with_units(columns, options.units, name)
     for key, value in (options.constants or {}).items():
-        columns.append(assigning.constant(columns, key, value, name))
+        columns.append(assigning.constant(columns, key, value, name, _vocabulary(options)))
     table = annotations.with_plain_numbers(_with(table, assigning.filled(columns, options.fill or (), name)))
     given = options.columns if isinstance(options.columns, dict) else {}
     unwanted = {key: None for key, value in given.items() if value is None and key in ("u_T", "u_P", "u_rho")}

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # Beyond the rounding of the cells. They allow for older values of R, molar masses and the ice point.
 RELATIVE_TOLERANCE = 1e-3
 TEMPERATURE_TOLERANCE = 0.02
-_SIGNED = ("h", "s", "B2", "B3")
+_SIGNED = ("h", "s", "B2", "B3", "B12", "v_excess", "h_excess")
 
 
 def in_si(table: Table, column: Column) -> Array:

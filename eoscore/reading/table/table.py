@@ -46,6 +46,9 @@ class Table:
         What was measured, and the other names by which ``fluid=`` finds it.
     molar_mass
         kg/mol.
+    components, molar_masses
+        Of a mixture, in the order of the numbers in headers such as "x1": the names of each component,
+        the usual one first, and its molar mass or None.
     problem
         Why this set could not be read. It then has no rows.
     """
@@ -55,6 +58,8 @@ class Table:
     fluid: str = ""
     aliases: tuple[str, ...] = ()
     molar_mass: float | None = None
+    components: tuple[tuple[str, ...], ...] = ()
+    molar_masses: tuple[float | None, ...] = ()
     citation: str = ""
     problem: str = ""
     warnings: tuple[str, ...] = ()
@@ -67,6 +72,8 @@ class Table:
     _format: Mapping[str, str] = attrs.field(factory=dict, alias="_format")
     _notes: tuple[Row, ...] = attrs.field(default=(), alias="_notes")
     _is_arranged: bool = attrs.field(default=False, alias="_is_arranged")
+    #: The molar mass of a mixture in each chosen row.
+    _row_masses: Array | None = attrs.field(default=None, alias="_row_masses")
 
     @classmethod
     def of(
@@ -232,6 +239,8 @@ class Table:
         return values
 
     def _molar_masses(self) -> Any:
+        if self._row_masses is not None:
+            return self._row_masses
         if self.molar_mass is None and self._holding("molar_mass"):
             return self.column("molar_mass")
         return self.molar_mass

@@ -31,6 +31,8 @@ class Series(NamedTuple):
         "predicted" or "evaluated" for values that were not measured.
     limits
         The points, from 1, for which it has only an upper or lower limit.
+    solvent
+        The components that a molality refers to, where the file says.
     """
 
     kind: str
@@ -44,6 +46,7 @@ class Series(NamedTuple):
     standard_state: str = ""
     origin: str = ""
     limits: tuple[int, ...] = ()
+    solvent: frozenset[int] = frozenset()
 
     @property
     def is_property(self) -> bool:
@@ -133,12 +136,12 @@ def _series(
     phase = text(
         definition, "PropPhaseID/ePropPhase", "VarPhaseID/eVarPhase", "ConstraintPhaseID/eConstraintPhase"
     )
+    solvent = frozenset(position for position, _ in _referred(definition.find("Solvent"), compounds))
     if kind == "Constraint":
         if (value := number(definition, "nConstraintValue")) is None:
             raise UnusableSet(f"its constraint {name[:60]} has no value.")
-        return Series(
-            kind, name, unit, component, phase, [value] * size, [standard(definition, definition)] * size
-        )
+        uncertainties = [standard(definition, definition)] * size
+        return Series(kind, name, unit, component, phase, [value] * size, uncertainties, solvent=solvent)
     key = text(definition, _number_tag(kind))
     own = [point.get(key) for point in values[kind]]
     numbers = [None if each is None else number(each, "nPropValue", "nVarValue") for each in own]
@@ -157,4 +160,5 @@ def _series(
         tuple(
             row for row, each in enumerate(own, 1) if each is not None and each.find("PropLimit") is not None
         ),
+        solvent,
     )

@@ -21,3 +21,8 @@ class ThermoMLReader(Reader):
         from eoscore_thermoml._document import tables
 
         return tables(name, content)
+
+    def read_mixture(self, name: str, content: bytes, **options: Any) -> Sequence[Table]:
+        from eoscore_thermoml._document import mixture_tables
+
+        return mixture_tables(name, content)

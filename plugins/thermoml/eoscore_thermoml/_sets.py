@@ -14,7 +14,7 @@ from eoscore_thermoml._xml import UnusableSet
 
 _BOILING = "Boiling temperature at pressure P"
 # ThermoML's name, before the comma and the unit, and the kernel's symbol.
-_SYMBOLS = {
+SYMBOLS = {
     "Temperature": "T",
     "Pressure": "P",
     "Mass density": "rho",
@@ -33,17 +33,17 @@ _SYMBOLS = {
     "Vapor or sublimation pressure": "P_sat",
     _BOILING: "T",
 }
-_PHASES = {"Liquid": "liquid", "Gas": "vapor", "Metastable liquid": "liquid"}
+PHASES = {"Liquid": "liquid", "Gas": "vapor", "Metastable liquid": "liquid"}
 _AIR, _IDEAL = "Air at 1 atmosphere", "Ideal gas"
 _CALORIC = ("w", "cv", "cp")
-_OF_A_PHASE = ("rho", "v", *_CALORIC)
+OF_A_PHASE = ("rho", "v", *_CALORIC)
 
 
 def table_of(data: DataSet, source: str, **facts: Any) -> Table:
-    data = _under_air(data)
+    data = under_air(data)
     usable, warnings = _usable(data)
     # Beside nothing that is fitted, a set's conditions are not ours either.
-    conditions = [s for s in data.series if not s.is_property and s.name in _SYMBOLS] if usable else []
+    conditions = [s for s in data.series if not s.is_property and s.name in SYMBOLS] if usable else []
     symbols = {id(series): _symbol(series, data, usable) for series in (*conditions, *usable)}
     is_combined = any(u.combined for series in usable for u in series.uncertainties)
     columns: dict[str, Any] = {}
@@ -62,9 +62,9 @@ def table_of(data: DataSet, source: str, **facts: Any) -> Table:
             warnings += sorted({u.doubt for u in series.uncertainties if u.doubt})
     if usable and len(data.components) > 1:
         columns |= _of_mixture(data)
-    phases = {series.phase for series in usable if _SYMBOLS[series.name] in (*_OF_A_PHASE, "P", "Z")}
-    if len(phases) == 1 and (phase := phases.pop()) in _PHASES:
-        columns["phase"] = _PHASES[phase]
+    phases = {series.phase for series in usable if SYMBOLS[series.name] in (*OF_A_PHASE, "P", "Z")}
+    if len(phases) == 1 and (phase := phases.pop()) in PHASES:
+        columns["phase"] = PHASES[phase]
     origins = sorted({series.origin for series in usable if series.origin})
     parts = data.components.values()
     table = Table.of(
@@ -72,7 +72,7 @@ def table_of(data: DataSet, source: str, **facts: Any) -> Table:
         fluid=" + ".join(part.name for part in parts),
         aliases=tuple(alias for part in parts for alias in part.aliases),
         molar_mass=next(iter(parts)).molar_mass if len(parts) == 1 else None,
-        warnings=(*warnings, *(doubt for series in usable for doubt in _doubts(series))),
+        warnings=(*warnings, *(doubt for series in usable for doubt in doubts(series))),
         **facts,
     )
     if not any(series.limits for series in usable):
@@ -80,13 +80,13 @@ def table_of(data: DataSet, source: str, **facts: Any) -> Table:
     return table.select(np.asarray(np.isfinite([series.values for series in usable]).any(axis=0)))
 
 
-def _under_air(data: DataSet) -> DataSet:
+def under_air(data: DataSet) -> DataSet:
     """A liquid in an open vessel is at 1 atm. The air that dissolves in it is neglected."""
     if _AIR not in data.phases:
         return data
     size = len(data.series[0].values) if data.series else 0
     pressure = Series("Constraint", "Pressure", "kPa", None, "", [101.325] * size, [Standard()] * size)
-    is_stated = any(_SYMBOLS.get(series.name) in ("P", "P_sat") for series in data.series)
+    is_stated = any(SYMBOLS.get(series.name) in ("P", "P_sat") for series in data.series)
     phases = [phase for phase in data.phases if phase != _AIR]
     return data._replace(phases=phases, series=data.series if is_stated else [pressure, *data.series])
 
@@ -100,7 +100,7 @@ def _usable(data: DataSet) -> tuple[list[Series], list[Caution]]:
     is_mixture = len(data.components) > 1
     if is_mixture and _coexist(data):
         return [], []  # Phase equilibrium of mixtures is no property of one fluid.
-    known = [(s, _obstacle(s, data)) for s in data.series if s.is_property and s.name in _SYMBOLS]
+    known = [(s, _obstacle(s, data)) for s in data.series if s.is_property and s.name in SYMBOLS]
     usable = [series for series, obstacle in known if not obstacle]
     obstacles = [obstacle for _, obstacle in known if obstacle]
     if obstacles and not usable and not is_mixture:
@@ -110,7 +110,7 @@ def _usable(data: DataSet) -> tuple[list[Series], list[Caution]]:
 
 def _obstacle(series: Series, data: DataSet) -> str:
     """Why a property that eoscore knows cannot be used."""
-    symbol, phases = _SYMBOLS[series.name], {*data.phases, series.phase} - {""}
+    symbol, phases = SYMBOLS[series.name], {*data.phases, series.phase} - {""}
     if data.others:
         kind = "a pure fluid" if len(data.components) == 1 else "a known mixture"
         return f"{series.name} is not that of {kind}: {data.others[0].name} is present too."
@@ -118,10 +118,10 @@ def _obstacle(series: Series, data: DataSet) -> str:
         return f"{series.name} is given as {series.presentation!r}, not as a direct value."
     if phases == {_IDEAL} and symbol == "cp":
         return ""
-    if series.standard_state or not all(phase in _PHASES or phase.startswith("Fluid") for phase in phases):
+    if series.standard_state or not all(phase in PHASES or phase.startswith("Fluid") for phase in phases):
         return f"{series.name} is not that of a real fluid: the phases are {', '.join(data.phases)}."
-    has_state = any(_SYMBOLS.get(each.name) in ("P", "rho", "v", "P_sat") for each in data.series)
-    is_saturated = symbol in _CALORIC and _coexist(data) and series.phase in _PHASES
+    has_state = any(SYMBOLS.get(each.name) in ("P", "rho", "v", "P_sat") for each in data.series)
+    is_saturated = symbol in _CALORIC and _coexist(data) and series.phase in PHASES
     if symbol in ("Z", *_CALORIC) and not has_state and not is_saturated:
         return f"{series.name} has no pressure or density stated."
     return ""
@@ -129,13 +129,13 @@ def _obstacle(series: Series, data: DataSet) -> str:
 
 def _symbol(series: Series, data: DataSet, usable: Sequence[Series]) -> str:
     """The kernel's name for a series, or "" for a condition that no measurement needs."""
-    symbol = _SYMBOLS[series.name]
+    symbol = SYMBOLS[series.name]
     if _IDEAL in (*data.phases, *(each.phase for each in usable)):
         return {"cp": "cp0", "T": "T"}.get(symbol, "")
     if symbol == "P":
         return _pressure_symbol(series, data, usable)
-    if symbol in _OF_A_PHASE and _coexist(data) and series.phase in _PHASES:
-        return f"{symbol}_{_PHASES[series.phase]}"
+    if symbol in OF_A_PHASE and _coexist(data) and series.phase in PHASES:
+        return f"{symbol}_{PHASES[series.phase]}"
     return symbol
 
 
@@ -143,24 +143,24 @@ def _pressure_symbol(pressure: Series, data: DataSet, usable: Sequence[Series]) 
     """A pressure that was held or noted is no measurement of the vapour pressure, even if two phases meet."""
     if any(series.name == _BOILING for series in usable) or (pressure.is_property and _coexist(data)):
         return "P_sat"
-    symbols = {_SYMBOLS[series.name] for series in usable}
+    symbols = {SYMBOLS[series.name] for series in usable}
     if not pressure.is_property and symbols <= {"P_sat", "B2", "B3"}:
         return ""
-    densities = {series.phase for series in usable if _SYMBOLS[series.name] in ("rho", "v")}
+    densities = {series.phase for series in usable if SYMBOLS[series.name] in ("rho", "v")}
     # One that never changes is that of the room. Any other follows the saturation line, as the densities do.
     is_on_saturation = len(densities) > 1 or (bool(densities) and len(set(pressure.values)) > 1)
     return "" if _coexist(data) and is_on_saturation else "P"
 
 
-def _doubts(series: Series) -> list[Caution]:
-    doubts = []
+def doubts(series: Series) -> list[Caution]:
+    found = []
     if series.origin:
         text = f"{series.name} is {series.origin}, and not measured. Its source is labelled so."
-        doubts.append(Caution("not_measured", text))
+        found.append(Caution("not_measured", text))
     if series.limits:
         rows = f"row{'s' if len(series.limits) > 1 else ''} {', '.join(map(str, series.limits[:20]))}"
-        doubts.append(Caution("rows_left_out", f"{rows} left out: {series.name} has only a limit there."))
-    return doubts
+        found.append(Caution("rows_left_out", f"{rows} left out: {series.name} has only a limit there."))
+    return found
 
 
 def _other_header(series: Series, data: DataSet) -> str:
@@ -169,7 +169,7 @@ def _other_header(series: Series, data: DataSet) -> str:
     header = ", ".join(filter(None, (series.name, series.unit)))[:60] + (
         f" of {part.name[:90]}" if part else ""
     )
-    if series.is_property or series.name in _SYMBOLS or len(data.components) == 1:
+    if series.is_property or series.name in SYMBOLS or len(data.components) == 1:
         # The prefix keeps the kernel from taking a name for one of its own.
         return f"other: {header}"
     return header if series.name in ("Mole fraction", "Mass fraction") else f"composition: {header}"
@@ -177,7 +177,7 @@ def _other_header(series: Series, data: DataSet) -> str:
 
 def _of_mixture(data: DataSet) -> dict[str, list[float]]:
     """The molar mass at each point, where all components but one have a mole or a mass fraction."""
-    if all(series.is_property or series.name in _SYMBOLS for series in data.series):
+    if all(series.is_property or series.name in SYMBOLS for series in data.series):
         raise UnusableSet("it is a mixture whose composition is not stated.")
     masses = {key: part.molar_mass for key, part in data.components.items() if part.molar_mass}
     for name, power in (("Mole fraction", 1), ("Mass fraction", -1)):
