@@ -26,9 +26,10 @@ import time
 import CoolProp.CoolProp, numpy as np
 start = time.perf_counter()
 import eoscore
-names = (("Methane Nitrogen CO2 Ethane Propane IsoButane n-Butane Isopentane n-Pentane n-Hexane n-Heptane "
-    "n-Octane ")
-         "n-Nonane n-Decane Hydrogen Oxygen CarbonMonoxide Water HydrogenSulfide Helium Argon").split()
+names = (
+    "Methane Nitrogen CO2 Ethane Propane IsoButane n-Butane Isopentane n-Pentane n-Hexane n-Heptane n-Octane "
+    "n-Nonane n-Decane Hydrogen Oxygen CarbonMonoxide Water HydrogenSulfide Helium Argon"
+).split()
 x = [77824, 2000, 6000, 8000, 3000, 150, 300, 50, 165, 215, 88, 24, 15, 9, 400, 500, 200, 10, 250, 700, 100]
 state = eoscore.mixture([f"coolprop:{name}" for name in names]).state(T=280.0, P=5e6, x=np.array(x) / 1e5)
 assert state.n_phases == 2
