@@ -157,7 +157,16 @@ TARGET static void NAMED(run)(const Instruction *code, ptrdiff_t length, const d
     ptrdiff_t first = 0;
     for (; lanes - first > (TILE - 1) * WIDTH; first += TILE * WIDTH)
         NAMED(run_tile)(code, code + length, constants, registers + first, scratch, stride, TILE);
-    for (; first < lanes; first += WIDTH)
+    /* One vector waits on each result, so two or four take hardly longer. */
+    if (lanes - first > 3 * WIDTH) {
+        NAMED(run_tile)(code, code + length, constants, registers + first, scratch, stride, 4);
+        first += 4 * WIDTH;
+    }
+    if (lanes - first > WIDTH) {
+        NAMED(run_tile)(code, code + length, constants, registers + first, scratch, stride, 2);
+        first += 2 * WIDTH;
+    }
+    if (first < lanes)
         NAMED(run_tile)(code, code + length, constants, registers + first, scratch, stride, 1);
 }
 

@@ -114,18 +114,20 @@ cdef inline void put(Frame* frame, Py_ssize_t n, Py_ssize_t lane, double T, doub
 
 
 cdef inline Py_ssize_t widened(const Frame* frame, Py_ssize_t lanes) noexcept nogil:
-    """A whole tile takes less time than a third of its vectors one by one."""
-    cdef Py_ssize_t step = TILE if 3 * (lanes % TILE) > TILE else WIDEST
-    return min((lanes + step - 1) // step * step, frame.size)
+    """With the last tile brought to a power of two, which the evaluator takes in one pass."""
+    cdef Py_ssize_t rest = lanes % TILE, width = 1 if rest else 0
+    while width < rest:
+        width *= 2
+    return min(lanes - rest + width, frame.size)
 
 
 cdef Py_ssize_t pad(Frame* frame, Py_ssize_t first, Py_ssize_t last, Py_ssize_t lanes) noexcept nogil:
-    """Copy the last lane of some registers into the idle ones, and count all the lanes."""
+    """Copy the last lane of some registers into the idle ones, and count the lanes to run."""
     cdef Py_ssize_t width = widened(frame, lanes), register, lane
     cdef double* values
     for register in range(first, last + 1):
         values = frame.T + register * frame.size
-        for lane in range(lanes, width):
+        for lane in range(lanes, (width + WIDEST - 1) // WIDEST * WIDEST):
             values[lane] = values[lanes - 1]
     return width
 
