@@ -54,6 +54,7 @@ _HOMES = {
     "eoscore.exporting": ("export",),
     "eoscore.loading": ("load",),
     "eoscore.kernel.interfaces.metadata": ("GAS_CONSTANT", "Covariance", "Range", "Units"),
+    "eoscore.fitting.mixture.result": ("MixtureFit",),
     "eoscore.mixing": ("mixture",),
     "eoscore.mixtures": ("Mixture",),
     "eoscore.kernel.interfaces.mixture": ("MixtureModel",),

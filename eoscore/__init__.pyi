@@ -29,6 +29,7 @@ from eoscore.exporting import export as export
 from eoscore.fitting.api import fit as fit
 from eoscore.fitting.compare import compare as compare
 from eoscore.fitting.diagnostics.deviations import deviations as deviations
+from eoscore.fitting.mixture.result import MixtureFit as MixtureFit
 from eoscore.fitting.problem import FitProblem as FitProblem
 from eoscore.fitting.result import Fit as Fit
 from eoscore.kernel.formula.trace import derivative as derivative

@@ -16,6 +16,7 @@ from eoscore.kernel.interfaces.mixture import MixtureModel, all_parameters
 from eoscore.kernel.registry import registry
 from eoscore.loading import _from_document, load
 from eoscore.mixtures import Mixture, check_count
+from eoscore.uncertainty.mixture.misfit import Misfit
 
 
 def mixture(
@@ -70,7 +71,10 @@ def from_document(document: Any) -> Mixture | None:
     """Opens a mixture that `Mixture.save` wrote."""
     if not mixturefile.is_ours(document):
         return None
-    return Mixture(**mixturefile.arguments_of(document, lambda each: _from_document(each, "a component")))
+    arguments = mixturefile.arguments_of(document, lambda each: _from_document(each, "a component"))
+    return Mixture(
+        **arguments, misfit=None if document["misfit"] is None else Misfit.from_dict(document["misfit"])
+    )
 
 
 def _as_equation(number: int, component: Any) -> EOS:

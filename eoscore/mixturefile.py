@@ -25,7 +25,8 @@ FORMAT, VERSION = "eoscore-mixture", 1
 
 _FIELDS: dict[str, type | tuple[type, ...]] = {
     "format": str, "version": int, "written_by": str, "model": dict, "parameters": dict,
-    "parameter_units": dict, "covariance": (dict, type(None)), "notes": dict, "components": list,
+    "parameter_units": dict, "covariance": (dict, type(None)), "misfit": (dict, type(None)), "notes": dict,
+    "components": list,
 }  # fmt: skip
 
 
@@ -57,6 +58,7 @@ def to_document(mixture: Mixture) -> dict[str, Any]:
             "parameters": mixture.parameters,
             "parameter_units": {each.name: each.unit for each in all_parameters(model) if each.unit},
             "covariance": None if covariance is None else attrs.asdict(covariance),
+            "misfit": mixture.misfit and mixture.misfit.to_dict(),
             "notes": mixture.notes,
             "components": [modelfile.to_document(component) for component in mixture.components],
         }

@@ -29,6 +29,8 @@ from eoscore.thermo.mixture.results import Curve, Equilibrium, MixtureCriticalPo
 if TYPE_CHECKING:
     from eoscore.thermo.mixture.boundary import Branch
     from eoscore.thermo.mixture.state import MixtureState
+    from eoscore.uncertainty.mixture.misfit import Misfit
+    from eoscore.uncertainty.prediction import Prediction
 
 
 def check_count(count: int) -> None:
@@ -52,6 +54,8 @@ class Mixture:
         The mixture's own, such as ``k_1_2``. Components are counted from 1.
     notes
         Anything else worth keeping. It must fit in JSON.
+    covariance, misfit
+        What `uncertainty` and `predict` rest on. A fit supplies them.
     """
 
     model: MixtureModel
@@ -59,6 +63,7 @@ class Mixture:
     parameters: Mapping[str, float] = attrs.field(converter=_numbers, hash=False)
     covariance: Covariance | None = attrs.field(default=None, kw_only=True, hash=False)
     notes: Mapping[str, Any] = attrs.field(factory=dict, converter=_frozen, kw_only=True, hash=False)
+    misfit: Misfit | None = attrs.field(default=None, kw_only=True, hash=False)
     _equation: MixtureEquation = attrs.field(init=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -76,7 +81,11 @@ class Mixture:
                 f"covariance must be an eoscore.Covariance, not {type(self.covariance).__name__}."
             )
         declared = {parameter.name: parameter for parameter in all_parameters(self.model)}
-        for name in (*self.parameters, *(self.covariance.names if self.covariance else ())):
+        fitted = (
+            *(self.covariance.names if self.covariance else ()),
+            *(self.misfit.free if self.misfit else ()),
+        )
+        for name in (*self.parameters, *fitted):
             if name not in declared:
                 raise RequestError(f"This mixture has no parameter {name!r}. {_advice(name, declared)}")
         for name, parameter in declared.items():
@@ -122,9 +131,15 @@ class Mixture:
         given = _numbers(values)
         model = self.model.accepting(given.keys())
         starts = {each.name: each.start for each in all_parameters(model) if each.start is not None}
+        notes = {key: note for key, note in self.notes.items() if key != "fit"}
+        parameters = {**starts, **self.parameters, **given}
         return attrs.evolve(
-            self, model=model, parameters={**starts, **self.parameters, **given}, covariance=None
+            self, model=model, parameters=parameters, covariance=None, misfit=None, notes=notes
         )
+
+    @property
+    def _values(self) -> Mapping[str, float]:
+        return self.parameters
 
     def molar_mass(self, x: ArrayLike) -> Values:
         """kg/mol."""
@@ -272,6 +287,29 @@ class Mixture:
                 f"This mixture has no parameter {parameter!r}. {_advice(parameter, self.parameters)}"
             )
         return requests.derivatives(self._equation, T, rho, x, names, parameter)
+
+    def uncertainty(self, name: str, **inputs: Any) -> Values:
+        """The standard uncertainty of a result, from the parameters' covariance and any ``u_T``, ``u_x``...
+
+        It excludes error in the form, which `predict` counts.
+
+        Parameters
+        ----------
+        name, **inputs
+            A property of `state`, with its inputs; "P_bubble", "T_bubble" or "y" with those of
+            `bubble_point`; "P_dew", "T_dew" or "x" with those of `dew_point`; "rho_liquid" or "rho_vapor"
+            with either's; "B2", "B3" or "B12" with T and x; or "T_critical", "P_critical" or "rho_critical"
+            with x.
+        """
+        from eoscore.uncertainty.mixture.propagation import uncertainty
+
+        return uncertainty(self, name, inputs)
+
+    def predict(self, name: str, **inputs: Any) -> Prediction[Any]:
+        """A result of `uncertainty` with its total uncertainty, which counts the misfit of the form too."""
+        from eoscore.uncertainty.mixture.propagation import predict
+
+        return predict(self, name, inputs)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a file that holds all of it, and that `eoscore.load` reads back bit for bit."""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from typing import Any, overload
+import sys
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, overload
 
 import attrs
 
@@ -12,6 +13,7 @@ from eoscore._support.options import configured, hashable, is_a, options_of
 from eoscore._support.types import Loss, ObjectiveName
 from eoscore._support.wording import as_advice, as_option
 from eoscore.data.dataset import Dataset, Measurements
+from eoscore.data.mixture import MixtureDataset
 from eoscore.eos import EOS
 from eoscore.errors import Caution, FitWarning, RequestError, suggest, warn
 from eoscore.fitting import options as settings
@@ -26,7 +28,29 @@ from eoscore.kernel.interfaces.model import Model
 from eoscore.kernel.registry import registry
 from eoscore.loading import as_dataset, as_model
 
+if TYPE_CHECKING:
+    from eoscore.fitting.mixture.result import MixtureFit
+    from eoscore.mixtures import Mixture
 
+
+@overload
+def fit(
+    model: Mixture | Sequence[EOS | str] | str | os.PathLike[str],
+    data: MixtureDataset,
+    *,
+    objective: ObjectiveName | None = ...,
+    loss: Loss | None = ...,
+    **options: Any,
+) -> MixtureFit: ...
+@overload
+def fit(
+    model: Mixture,
+    data: str | os.PathLike[str],
+    *,
+    objective: ObjectiveName | None = ...,
+    loss: Loss | None = ...,
+    **options: Any,
+) -> MixtureFit: ...
 @overload
 def fit(
     model: str | os.PathLike[str],
@@ -48,13 +72,13 @@ def fit(
     **options: Any,
 ) -> Fit: ...
 def fit(
-    model: str | os.PathLike[str] | Model | type[Model] | EOS,
-    data: Dataset | Measurements | str | os.PathLike[str],
-    *,
-    fitter: str | Fitter | type[Fitter] | None = None,
-    **options: Any,
-) -> Fit:
+    model: Any, data: Any, *, fitter: str | Fitter | type[Fitter] | None = None, **options: Any
+) -> Fit | MixtureFit:
     """Fit an equation of state to measurements.
+
+    A `MixtureDataset` is fitted by a `Mixture`, a list of its components, or a model's name, and gives a
+    `MixtureFit`. ``free`` then lists all the parameters to fit, and ``departure`` lets the fit choose terms.
+    docs/fitting-mixtures.md has the rest.
 
     Parameters
     ----------
@@ -97,13 +121,26 @@ def fit(
     RankDeficiencyError, FitError
         Where the data do not determine the parameters, or the fit does not converge.
     """
-    problem, cautions = _posed(model, data, fitter, options, lenient=True)
-    result = problem._run()
-    if cautions:
-        result = attrs.evolve(result, warnings=(*cautions, *result.warnings))
+    result: Fit | MixtureFit
+    if is_of_mixture(model) or is_of_mixture(data):
+        from eoscore.fitting.mixture import posing
+        from eoscore.fitting.mixture.result import MixtureFit
+
+        result = MixtureFit.of(posing.pose(model, data, options | {"fitter": fitter}))
+    else:
+        problem, cautions = _posed(model, data, fitter, options, lenient=True)
+        result = problem._run()
+        if cautions:
+            result = attrs.evolve(result, warnings=(*cautions, *result.warnings))
     for message in result.warnings:
         warn(message, FitWarning)
     return result
+
+
+def is_of_mixture(item: object) -> bool:
+    # A pure fluid's fit is spared the import of the mixtures' solvers.
+    mixtures = sys.modules.get("eoscore.mixtures")
+    return isinstance(item, MixtureDataset) or (mixtures is not None and isinstance(item, mixtures.Mixture))
 
 
 def pose(

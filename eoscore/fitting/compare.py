@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -17,6 +17,7 @@ from eoscore._support import quiet
 from eoscore._support.text import Block, Table, html, plain, reason_of
 from eoscore._support.wording import as_option
 from eoscore.data.dataset import Dataset, Measurements
+from eoscore.data.mixture import MixtureDataset
 from eoscore.eos import EOS
 from eoscore.errors import DataError, FitError, PluginError, RequestError, code_of, suggest
 from eoscore.fitting import options as settings
@@ -26,10 +27,14 @@ from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.problem import FitProblem
 from eoscore.fitting.resampling.cross_validation import WORST, CrossValidation, Prediction, Trial, predicted
 from eoscore.fitting.resampling.executors import Job, Progress
+from eoscore.fitting.resampling.grouping import kinds_of
 from eoscore.fitting.result import Fit
 from eoscore.kernel.interfaces.model import Model
 from eoscore.kernel.registry import available, registry
 from eoscore.loading import names_an_equation
+
+if TYPE_CHECKING:
+    from eoscore.fitting.mixture.result import MixtureFit
 
 _MEASURES = {
     "default": "in pressure and density together",
@@ -40,6 +45,10 @@ _MEASURES = {
 
 # What a subclass may replace and still fit just as its parent does.
 _INCIDENTAL = {"name", "lacks", "density", "doubts"}
+
+
+def _count_free(fit: Fit | MixtureFit) -> int:
+    return len(fit.problem.free if isinstance(fit, Fit) else fit.free)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -77,8 +86,8 @@ class Row:
             "label": self.label,
             "model": fit and fit.eos.model.name,
             "options": fit and fit.eos.model.options,
-            "fitter": fit and fit.problem.fitter.name,
-            "free_parameters": fit and len(fit.problem.free),
+            "fitter": fit.problem.fitter.name if isinstance(fit, Fit) else None,
+            "free_parameters": fit and _count_free(fit),
             "score": self.score,
             "aicc": json_number(self.aicc),
             "deviations": fit and fit.deviations.summary(),
@@ -139,7 +148,7 @@ class Comparison:
 
     @property
     def _points(self) -> int:
-        return len(self.data) + sum(map(len, self.data.measurements))
+        return len(kinds_of(self.data))
 
     def summary(self) -> dict[str, Any]:
         """The comparison as plain values that fit in JSON."""
@@ -158,7 +167,7 @@ class Comparison:
                 break
             aicc = math.inf if row.aicc is None else row.aicc
             lines.append(
-                [str(rank), row.label, str(len(row.fit.problem.free)), f"{held.score:#.3g}",
+                [str(rank), row.label, str(_count_free(row.fit)), f"{held.score:#.3g}",
                  f"{held.stderr:#.2g}", f"{held.fitted_score:#.3g}", str(held.missing),
                  *((f"{aicc:.1f}", f"{aicc - least:.1f}") if math.isfinite(aicc) else "--")]
             )  # fmt: skip
@@ -176,11 +185,13 @@ class Comparison:
         return Table(header, lines, "><>>>>>>>")
 
     def _report(self) -> list[Block]:
-        fluid = f" of {self.data.fluid}" if self.data.fluid else ""
+        data: Dataset | MixtureDataset = self.data
+        name = " + ".join(data.components) if isinstance(data, MixtureDataset) else data.fluid
+        fluid = f" of {name}" if name else ""
         plan = f"{self.folds} folds by {self.by}, seed {self.seed}"
         blocks: list[Block] = [f"Cross-validation of {self._points} points{fluid} in {plan}."]
         if first := self.rows[0].cross_validation:
-            measure = f" {_MEASURES[self.objective]}" if len(self.data) else ""
+            measure = f" {_MEASURES[self.objective]}" if isinstance(data, Dataset) and len(data) else ""
             blocks += [
                 self._table(),
                 f"Deviations are weighted means{measure}. A point with no answer counts as {WORST:g} %.",
@@ -334,8 +345,27 @@ def _posed(
     return problems, [Row(label, reason=reason_of(error)) for label, error in errors.items()]
 
 
+def _compare_mixtures(
+    data: MixtureDataset, models: Any, options: Mapping[str, Any], **how: Any
+) -> Comparison:
+    from eoscore.fitting.mixture.comparing import compared
+
+    outcomes, trial = compared(data, models, options, **how)
+    rows = []
+    for label, outcome in outcomes.items():
+        if isinstance(outcome, str):
+            rows.append(Row(label, reason=outcome))
+            continue
+        fit: Any = outcome[0]
+        # A criterion of fewer points, or of another objective, is no match for the others.
+        is_comparable = fit.problem.objective == trial.objective and len(set(fit.places)) == len(data)
+        rows.append(Row(label, fit, outcome[1], fit.aicc if is_comparable else None))
+    rows.sort(key=lambda row: math.inf if row.score is None else row.score)
+    return Comparison(tuple(rows), trial.data, trial.objective, trial.folds, trial.grouping.by, trial.seed)
+
+
 def compare(
-    data: Dataset | Measurements | str | os.PathLike[str],
+    data: Dataset | MixtureDataset | Measurements | str | os.PathLike[str],
     models: Any = None,
     *,
     folds: int = 5,
@@ -352,7 +382,7 @@ def compare(
     Parameters
     ----------
     data
-        A `Dataset`, or the path of a file.
+        A `Dataset` or the path of a file; or a `MixtureDataset`, whose rows then hold a `MixtureFit`.
     models
         By default every installed model. Otherwise a list of what `eoscore.fit` takes as a model, or a
         mapping from a label to that, to ``(model, options)``, or to the options of the model so named.
@@ -361,6 +391,15 @@ def compare(
     **options
         Options of `eoscore.fit` for all the models. Their objective and weights set the scores and AICc.
     """
+    if isinstance(data, MixtureDataset):
+        how: dict[str, Any] = {
+            "folds": folds,
+            "seed": seed,
+            "by": by,
+            "executor": executor,
+            "progress": progress,
+        }
+        return _compare_mixtures(data, models, options, **how)
     entrants = _entrants(models)
     shared = pose(_AnyModel, data, None, {k: v for k, v in options.items() if k in settings.NAMES})
     if not len(shared.data) + sum(map(len, shared.data.measurements)):

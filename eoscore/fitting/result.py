@@ -267,7 +267,7 @@ class Fit:
         ----------
         folds, seed
             The number of folds, at most one for each point or group; and the seed that deals them.
-        by : {"point", "run", "source"}
+        by : {"point", "run", "source", "isotherm"}
             What stays in one fold. By default runs, where the data have enough of them.
         executor
             Any `concurrent.futures` executor, or a Dask client. The result does not depend on it.

@@ -24,6 +24,7 @@ _STATES_AT_ONCE = 1024
 # These are uncertain by a factor, which may be large.
 _LOGARITHMIC = ("P_sat", "rho_vapor", "fugacity_coefficient")
 _POSITIVE = {*_LOGARITHMIC, "T", "rho", "v", "cv", "cp", "w", "compressibility", "T_sat", "rho_liquid"}
+_POSITIVE |= {"P_bubble", "P_dew", "T_bubble", "T_dew", "x", "y"}
 
 
 @attrs.frozen(eq=False, repr=False)

@@ -37,7 +37,9 @@ def add_options(group: Any) -> None:
         "--seed", type=count(0, math.inf), metavar="N", help="of the random choices (default: 0)"
     )
     group.add_argument(
-        "--by", choices=("point", "run", "source"), help="what is kept together (default: runs, where it can)"
+        "--by",
+        choices=("point", "run", "source", "isotherm"),
+        help="what is kept together (default: runs, where it can)",
     )
     group.add_argument("--jobs", type=count(1), metavar="N", help="processes to fit on (default: 1)")
 

@@ -42,6 +42,8 @@ if TYPE_CHECKING:
     from eoscore.fitting.result import Fit
 
 Quantity = str | Callable[[EOS], Any]
+#: Fits the points at some places, which may repeat, and gives the free parameters.
+Draw = Callable[[np.ndarray, np.random.Generator], Array]
 
 MAX_RESAMPLES = 1_000_000
 # Fewer runs than this give too few distinct resamples to show a spread.
@@ -84,22 +86,24 @@ def _strata(data: Dataset, grouping: Grouping) -> list[np.ndarray]:
     return [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
 
 
-def _refits(fit: Fit, unit: np.ndarray, strata: list[np.ndarray], seed: int, numbers: range) -> list[Any]:
+def _draw(fit: Fit, from_priors: Array, index: np.ndarray, generator: np.random.Generator) -> Array:
+    eos = fit.refit(taken(_shifted(fit, generator), index)).eos
+    if eos.model != fit.eos.model:
+        raise FitError("The fitter chose another form of the model.")
+    values = np.array([eos._values.get(name) for name in (*fit.problem.free, *fit.problem.cp0)])
+    return values + from_priors @ generator.normal(size=from_priors.shape[1])
+
+
+def _refits(draw: Draw, unit: np.ndarray, strata: list[np.ndarray], seed: int, numbers: range) -> list[Any]:
     """For each resample the free parameters, or the reason why there are none."""
     outcomes: list[Array | str] = []
-    names, from_priors = (*fit.problem.free, *fit.problem.cp0), _from_priors(fit)
-    count = from_priors.shape[1]
     for resample in numbers:
         generator = _generator(seed, 0, resample)
         drawn = np.concatenate([generator.choice(units, len(units)) for units in strata])
         index = np.repeat(np.arange(len(unit)), np.bincount(drawn, minlength=len(drawn))[unit])
         with quiet.resampling():
             try:
-                eos = fit.refit(taken(_shifted(fit, generator), index)).eos
-                if eos.model != fit.eos.model:
-                    raise FitError("The fitter chose another form of the model.")
-                values = np.array(list(map(eos._values.get, names)))
-                outcomes.append(values + from_priors @ generator.normal(size=count))
+                outcomes.append(draw(index, generator))
             except Exception as error:
                 outcomes.append(reason_of(error))
     return outcomes
@@ -191,16 +195,25 @@ class Bootstrap:
         low, high = np.quantile(self.samples, _level(level), axis=0).tolist()
         return dict(zip(self.names, zip(low, high, strict=True), strict=True))
 
+    def _check(self, name: str, state: Mapping[str, Any]) -> None:
+        """Check a name and its inputs as `uncertainty` does, even where the fit has no covariance."""
+        with quiet.quietly():
+            certain = Covariance(self.names, np.zeros((len(self.names), 1)))
+            self.fit.eos.replace(covariance=certain).uncertainty(name, **state)
+
+    def _value(self, name: str, inputs: Mapping[str, Any], eos: EOS) -> Values:
+        return _property(name, inputs, eos)
+
     def _evaluator(self, quantity: Quantity, state: Mapping[str, Any]) -> Callable[[EOS], Any]:
         """A function that draws any uncertain input afresh for each resampled equation."""
         if not isinstance(quantity, str) and callable(quantity):
             return partial(quantity, **state)
-        with quiet.quietly():
-            # For its checks of the name and the inputs, even where the fit has no covariance.
-            certain = Covariance(self.names, np.zeros((len(self.names), 1)))
-            self.fit.eos.replace(covariance=certain).uncertainty(quantity, **state)
+        self._check(quantity, state)
         given = {name: value for name, value in state.items() if value is not None}
-        shape = np.broadcast_shapes(*map(np.shape, given.values()))
+        # A mixture's fractions have an axis of their own.
+        shape = np.broadcast_shapes(
+            *(np.shape(v)[: -1 if k in ("x", "y") else None] for k, v in given.items())
+        )
         spreads = {name[2:]: given.pop(name) for name in sorted(given) if name.startswith("u_")}
         generator = _generator(self.seed, 1)
 
@@ -210,7 +223,7 @@ class Bootstrap:
                 name: np.add(given[name], np.multiply(u, scale * generator.normal(size=shape)))
                 for name, u in spreads.items()
             }
-            return _property(quantity, given | moved, eos)
+            return self._value(quantity, given | moved, eos)
 
         return drawn
 
@@ -338,20 +351,36 @@ def _notes(fit: Fit, grouping: Grouping) -> tuple[str, ...]:
 def bootstrap(
     fit: Fit, n: int, seed: int, by: str | None, executor: Executor | None, progress: Progress
 ) -> Bootstrap:
+    # Every refit keeps the form that this fit chose, and a worker needs none of its details.
+    origin = attrs.evolve(fit._working.origin or fit.problem, model=fit.eos.model)
+    bare = attrs.evolve(fit, details=None, working=fit._working._replace(origin=origin))
+    with quiet.quietly():
+        draw = partial(_draw, bare, _from_priors(fit)) if fit.problem.free else None
+    return resampled(Bootstrap, fit, draw, n, seed, by, executor, progress)
+
+
+def resampled(
+    kind: type[Bootstrap],
+    fit: Any,
+    draw: Draw | None,
+    n: int,
+    seed: int,
+    by: str | None,
+    executor: Executor | None,
+    progress: Progress,
+) -> Bootstrap:
+    """``draw`` is None for a fit with no free parameter."""
     n, seed = whole_number(n, "The number of resamples", 2), whole_number(seed, "seed", 0)
     if n > MAX_RESAMPLES:
         raise RequestError(
             f"{n:,} resamples are beyond the limit of {MAX_RESAMPLES:,}. A thousand is plenty."
         )
-    if not fit.problem.free:
+    if draw is None:
         raise RequestError("This fit has no free parameter, so there is nothing to bootstrap.")
     grouping = _grouping(fit, by)
-    # Every refit keeps the form that this fit chose, and a worker needs none of its details.
-    origin = attrs.evolve(fit._working.origin or fit.problem, model=fit.eos.model)
-    bare = attrs.evolve(fit, details=None, working=fit._working._replace(origin=origin))
     size = min(max(n // _FEWEST_BATCHES, 1), _LARGEST_BATCH)
     batches = [range(first, min(first + size, n)) for first in range(0, n, size)]
-    work = partial(_refits, bare, grouping.unit, _strata(fit.data, grouping), seed)
+    work = partial(_refits, draw, grouping.unit, _strata(fit.data, grouping), seed)
     with Job("Bootstrap", n, executor, progress) as job:
         done = job.run([partial(work, batch) for batch in batches], [*map(len, batches)])
     outcomes = [outcome for batch in done for outcome in batch]
@@ -363,7 +392,7 @@ def bootstrap(
             f"{grouping.by}s. The commonest reason: {next(iter(failures))}"
         )
     samples.flags.writeable = False
-    result = Bootstrap(fit, samples, failures, grouping.by, seed, _notes(fit, grouping))
+    result = kind(fit, samples, failures, grouping.by, seed, _notes(fit, grouping))
     for message in result.warnings:
         warn(message, FitWarning)
     return result

@@ -182,7 +182,10 @@ class Trial:
         hands = np.tile(np.arange(self.folds), (-(-units // self.folds), 1))
         self.fold = np.random.default_rng(self.seed).permuted(hands, axis=1).ravel()[self.grouping.unit]
         self.fold.flags.writeable = False
-        self.kinds, self.weights = kinds_of(self.data), _point_weights(problem)
+        self.kinds, self.weights = kinds_of(self.data), self._weights(problem)
+
+    def _weights(self, problem: FitProblem) -> Array:
+        return _point_weights(problem)
 
     def tasks(self, origin: FitProblem) -> list[Callable[[], Prediction | str]]:
         return [partial(_fold, origin, self.fold == fold) for fold in range(self.folds)]
@@ -249,10 +252,17 @@ def cross_validate(
     fit: Fit, folds: int, seed: int, by: str | None, executor: Executor | None, progress: Progress
 ) -> CrossValidation:
     origin = fit._working.origin or fit.problem
-    trial = Trial(origin, folds, seed, by)
+    return validated(
+        Trial(origin, folds, seed, by), origin, predicted(fit.eos, origin.data), executor, progress
+    )
+
+
+def validated(
+    trial: Trial, origin: Any, fitted: Prediction, executor: Executor | None, progress: Progress
+) -> CrossValidation:
     with Job("Cross-validation", trial.folds, executor, progress) as job:
         outcomes = job.run(trial.tasks(origin))
-    result = trial.judged(predicted(fit.eos, origin.data), outcomes)
+    result = trial.judged(fitted, outcomes)
     if len(result.failures) == trial.folds:
         raise FitError(
             f"None of the {trial.folds} folds could be fitted. More folds leave each fit more data. "

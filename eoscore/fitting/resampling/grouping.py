@@ -8,9 +8,14 @@ import numpy as np
 
 from eoscore._support.wording import as_option
 from eoscore.data.dataset import Dataset, parts_of
+from eoscore.data.mixture import MixtureDataset
 from eoscore.errors import Caution, RequestError, suggest
 
-_CHOICES = ("point", "run", "source")
+_CHOICES = ("point", "run", "source", "isotherm")
+# Temperatures with a wider gap than this between them, in K, are of different isotherms.
+_GAP = 0.3
+
+Data = Dataset | MixtureDataset
 
 
 class Grouping(NamedTuple):
@@ -27,8 +32,10 @@ class Grouping(NamedTuple):
         return int(self.unit.max(initial=-1)) + 1
 
 
-def kinds_of(data: Dataset) -> np.ndarray:
-    """The kind of each point: "PVT" for the first ``len(data)``."""
+def kinds_of(data: Data) -> np.ndarray:
+    """The kind of each point. A pure fluid's first ``len(data)`` are "PVT"."""
+    if isinstance(data, MixtureDataset):
+        return data.column("kind")
     parts = parts_of(data)
     return np.repeat([getattr(part, "kind", "PVT") for part in parts], [len(part) for part in parts])
 
@@ -46,12 +53,27 @@ def taken(data: Dataset, index: np.ndarray) -> Dataset:
     return data[first].replace(measurements=others)
 
 
-def _column(data: Dataset, name: str, blank: float | str) -> np.ndarray:
-    columns = [(getattr(part, name, None), len(part)) for part in parts_of(data)]
+def isotherms_of(T: np.ndarray) -> np.ndarray:
+    """Numbers the isotherms from the coldest."""
+    order = np.argsort(T, kind="stable")
+    return np.cumsum(np.diff(T[order], prepend=T[order[:1]]) > _GAP)[np.argsort(order)]
+
+
+def _column(data: Data, name: str, blank: float | str) -> np.ndarray:
+    if name == "isotherm":
+        return isotherms_of(_column(data, "T", 0.0)).astype(np.str_)
+    parts = data.measurements if isinstance(data, MixtureDataset) else parts_of(data)
+    columns = [(getattr(part, name, None), len(part)) for part in parts]
     return np.concatenate([np.full(size, blank) if column is None else column for column, size in columns])
 
 
-def _grouped(data: Dataset, by: str) -> Grouping:
+def _runs(data: Data) -> np.ndarray:
+    """The labels of the points that may share their errors."""
+    runs = _column(data, "run", "")[: len(data)]
+    return runs[runs != ""]
+
+
+def _grouped(data: Data, by: str) -> Grouping:
     keys = [_column(data, name, 0.0) for name in ("value", "P", "rho")]
     # Readings of one isotherm differ in their last digits, which must not decide the order.
     order = np.lexsort((_column(data, "T", 0.0), *keys, _column(data, "T", 0.0).round(), kinds_of(data)))
@@ -64,10 +86,10 @@ def _grouped(data: Dataset, by: str) -> Grouping:
     return Grouping(by, np.unique(leader, return_inverse=True)[1])
 
 
-def grouping_of(data: Dataset, by: str | None, least_runs: int) -> Grouping:
+def grouping_of(data: Data, by: str | None, least_runs: int) -> Grouping:
     """By default runs stay whole, unless they are fewer than ``least_runs`` or one holds most points."""
     if by is None:
-        if data.run is not None and len(data):
+        if len(_runs(data)):
             runs = _grouped(data, "run")
             sizes = np.unique(runs.unit[: len(data)], return_counts=True)[1]
             if len(sizes) >= least_runs and 1 < sizes.max() <= 0.6 * len(data):
@@ -80,12 +102,9 @@ def grouping_of(data: Dataset, by: str | None, least_runs: int) -> Grouping:
     return _grouped(data, by)
 
 
-def split_runs_note(data: Dataset, grouping: Grouping) -> list[str]:
+def split_runs_note(data: Data, grouping: Grouping) -> list[str]:
     """Say so where points that share their errors were taken as independent."""
-    if grouping.by != "point" or data.run is None:
-        return []
-    labelled = data.run[data.run != ""]
-    if len(np.unique(labelled)) == len(labelled):
+    if grouping.by != "point" or len(np.unique(labelled := _runs(data))) == len(labelled):
         return []
     return [
         Caution(

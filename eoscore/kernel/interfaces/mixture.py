@@ -51,6 +51,10 @@ class MixtureModel(_Declarations):
     _registry_kind: ClassVar[str] = "mixture_models"
 
     name: ClassVar[str]
+    #: The usual relative error in a liquid's density by the components' equations. `predict` starts from it.
+    pure_error: ClassVar[float] = 0.03
+    #: The prefix of the published sets that serve a fit by the model's name, if it is not that name.
+    sets_prefix: ClassVar[str | None] = None
 
     components: tuple[Model, ...] = attrs.field(converter=tuple[Model, ...])
     varying: tuple[str, ...] = attrs.field(default=(), converter=tuple[str, ...], kw_only=True)
@@ -108,6 +112,19 @@ class MixtureModel(_Declarations):
             if each.name in self.varying or any(each.name + ending in names for ending in TEMPERATURE_TERMS)
         )
         return self if varying == self.varying else attrs.evolve(self, varying=varying)
+
+    @property
+    def refinements(self) -> Sequence[Sequence[str]]:
+        """Groups of names for `accepting`. A fit with no ``free`` keeps those that its data ask for."""
+        return ()
+
+    def further_terms(self) -> Sequence[Any]:
+        """The terms that a fit with ``departure`` may choose from."""
+        return ()
+
+    def with_terms(self, terms: Sequence[Any]) -> Self:
+        """The model with some of `further_terms`. Each brings one more parameter, which starts at 0."""
+        return self
 
     def check(self, values: Mapping[str, float]) -> None:
         """Raise `RequestError` for values that the formula cannot honour."""

@@ -41,7 +41,7 @@ EXCESS = {
 }
 _MASS = {"molar_mass": Property("kg/mol", "molar mass", ("molar_mass",))}
 _NO_SUBSTITUTE = {"ideal_gas": "an ideal-gas heat capacity", "molar_mass": "a molar mass"}
-_SLOPES = tuple(Slope(*orders) for orders in ((0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (2, 0)))
+SLOPES = tuple(Slope(*orders) for orders in ((0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (2, 0)))
 
 
 def table() -> dict[str, Property]:
@@ -133,14 +133,16 @@ class Phases(_Mixed):
         if name in BY_COMPONENT:
             return getattr(self, f"_{name}")()
         T, rho, R = self["T"], self["rho"], self.R
-        machine = self.equation.machine(_SLOPES)
-        a, a_rho, a_rho_rho, a_T, a_T_rho, a_T_T = self.equation.evaluate(machine, T, rho, self.x)
+        a, a_rho, a_rho_rho, a_T, a_T_rho, a_T_T = self.slopes()
         Z = 1 + rho * a_rho
         self.known.update(alpha=a, alpha_T=a_T, alpha_T_T=a_T_T, alpha_T_rho=a_T_rho, Z0=Z)
         self.known.update(Z0_rho=a_rho + rho * a_rho_rho, P_rho=R * T * (Z + rho * (a_rho + rho * a_rho_rho)))
         # The second is right only at zero density, where it is the limit of P_T/rho.
         self.known.update(P_T=R * rho * (Z + T * rho * a_T_rho), P_T_rho=np.full(len(T), R))
         return self.known[name]
+
+    def slopes(self) -> Array:
+        return self.equation.evaluate(self.equation.machine(SLOPES), self["T"], self["rho"], self.x)
 
     @cached_property
     def _mu(self) -> Array:

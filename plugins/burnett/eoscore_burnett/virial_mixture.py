@@ -31,6 +31,7 @@ class VirialMixture(MixtureModel):
     """
 
     name = "virial"
+    pure_error = 0.01
 
     components: tuple[Virial, ...] = attrs.field(converter=tuple[Virial, ...])
     cross: tuple[str, ...] = attrs.field(default=(), converter=tuple[str, ...])
@@ -51,6 +52,11 @@ class VirialMixture(MixtureModel):
         return [
             Parameter(name, _UNITS[name[0]], start=0.0) for name, _ in self._unlike() if name in self.cross
         ]
+
+    @property
+    def refinements(self) -> list[list[str]]:
+        B, C = ([name for name, _ in self._unlike() if name[0] == letter] for letter in _UNITS)
+        return [B, [f"{name}_invT" for name in B], C, [f"{name}_T" for name in B]]
 
     def accepting(self, names: Collection[str]) -> Self:
         stems = {name.removesuffix("_T").removesuffix("_invT") for name in (*names, *self.cross)}

@@ -23,6 +23,7 @@ class CubicMixture(MixtureModel):
 
     components: tuple[Cubic, ...] = attrs.field(converter=tuple[Cubic, ...])
     pair_parameters = (Parameter("k", start=0.0),)
+    pure_error = 0.06
 
     def __attrs_post_init__(self) -> None:
         if any(component.name != self.name for component in self.components):

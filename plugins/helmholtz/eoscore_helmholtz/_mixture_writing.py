@@ -7,6 +7,8 @@ import math
 from typing import Any
 from zlib import crc32
 
+import attrs
+
 import eoscore
 from eoscore import EOS, GAS_CONSTANT, Mixture, UnavailableError, as_option
 from eoscore_helmholtz import _pairs, _writing
@@ -92,8 +94,32 @@ def _require_all_written(mixture: Mixture) -> None:
         raise UnavailableError(f"The file has no place for this mixture's {', '.join(left)}.")
 
 
+def _with_one_function(mixture: Mixture) -> Mixture:
+    """The same equation, with each pair's added terms and its departure function joined, at F = 1."""
+    model, values = mixture.model, dict(mixture.parameters)
+    assert isinstance(model, MultiFluid)
+    terms: dict[tuple[int, int], list[tuple[float, Term]]] = {}
+    for (i, j, term), name in zip(model.added, model.added_names, strict=True):
+        terms.setdefault((i, j), []).append((values.pop(name), term))
+    if not terms or any(name.startswith((*model.added_names, "F_")) for name in model.varying):
+        return mixture  # what depends on T is refused by name
+    departures = []
+    for departure in model.departures:
+        for i, j in terms.keys() & departure.pairs:
+            weight = values[f"F_{i}_{j}"]
+            terms[i, j] += [(weight * n, term) for n, term in zip(*departure[1:], strict=True) if weight]
+        departures.append(
+            departure._replace(pairs=tuple(pair for pair in departure.pairs if pair not in terms))
+        )
+    for (i, j), own in terms.items():
+        departures.append(_pairs.Departure(((i, j),), *zip(*own, strict=True)))
+        values[f"F_{i}_{j}"] = 1.0
+    return Mixture(attrs.evolve(model, departures=tuple(departures), added=()), mixture.components, values)
+
+
 def _tables(mixture: Mixture, labels: list[tuple[str, str]], program: str) -> tuple[list[Any], list[Any]]:
     """The departure functions and the pairs, for components with these names and CAS numbers."""
+    mixture = _with_one_function(mixture)
     model, values = mixture.model, mixture.parameters
     assert isinstance(model, MultiFluid)
     _require_all_written(mixture)

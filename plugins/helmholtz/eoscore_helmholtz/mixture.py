@@ -19,6 +19,15 @@ __all__ = ["MultiFluid"]
 _POSITIVE = (1e-3, math.inf)
 # A liquid at this many times the reducing density is compressed, and beyond the loops of its isotherm.
 _PACKED = 3.4
+# The terms that a fit may add. Low powers, or a damping, keep them tame beyond the data.
+_CANDIDATES = (
+    *(("power", t, d) for d in (1.0, 2.0) for t in (0.0, 1.0, 2.0, 3.0)),
+    *(("power", t, 3.0) for t in (0.0, 1.0)),
+    *(("exponential", t, d, 1.0, 1.0) for d in (1.0, 2.0, 3.0, 4.0) for t in (0.0, 1.0, 2.0, 4.0)),
+    *(("exponential", t, d, 1.0, 2.0) for d in (1.0, 2.0, 3.0) for t in (1.0, 3.0, 6.0)),
+)
+
+Added = tuple[int, int, _terms.Term]
 
 
 def _departures(rows: Iterable[Any]) -> tuple[Departure, ...]:
@@ -37,6 +46,15 @@ def _departures(rows: Iterable[Any]) -> tuple[Departure, ...]:
     return found
 
 
+def _added(rows: Iterable[Any]) -> tuple[Added, ...]:
+    try:
+        return tuple((int(i), int(j), *_terms.checked([term])) for i, j, term in rows)  # type: ignore[misc]
+    except RequestError:
+        raise
+    except (TypeError, ValueError):
+        raise RequestError("Each added term is (i, j, term).") from None
+
+
 @attrs.frozen
 class MultiFluid(MixtureModel):
     """Helmholtz equations, evaluated at the mixture's reduced temperature and density.
@@ -51,9 +69,15 @@ class MultiFluid(MixtureModel):
         terms as in `Helmholtz`. Giving this replaces CoolProp's functions, and makes each F start at 1.
     source
         Whose binary parameters: "coolprop", "gerg2008", or None for none.
+    added
+        Terms ``(i, j, term)`` that add to a pair's departure function, and that F does not weigh. Their
+        coefficients are the parameters ``n1_i_j``, ``n2_i_j`` and so on. A fit with ``departure`` chooses
+        them.
     """
 
     name = "helmholtz"
+    pure_error = 0.001
+    sets_prefix = "coolprop"
     pair_parameters = (
         Parameter("beta_T", start=1.0, bounds=_POSITIVE),
         Parameter("gamma_T", start=1.0, bounds=_POSITIVE),
@@ -65,6 +89,7 @@ class MultiFluid(MixtureModel):
     components: tuple[Helmholtz, ...] = attrs.field(converter=tuple[Helmholtz, ...])
     departures: tuple[Departure, ...] = attrs.field(default=(), converter=_departures, repr=False)
     source: str | None = None
+    added: tuple[Added, ...] = attrs.field(default=(), converter=_added, repr=False)
 
     def __attrs_post_init__(self) -> None:
         for model in self.components:
@@ -78,6 +103,10 @@ class MultiFluid(MixtureModel):
                 f"Departure functions belong to pairs (i, j) with 1 <= i < j <= {len(self.components)}, "
                 "one to a pair."
             )
+        if not all(0 < i < j <= len(self.components) for i, j, _ in self.added):
+            raise RequestError(
+                f"Added terms belong to pairs (i, j) with 1 <= i < j <= {len(self.components)}."
+            )
         if self.source not in (None, *_pairs.SOURCES):
             raise RequestError(f"source is None or one of {', '.join(_pairs.SOURCES)}, not {self.source!r}.")
 
@@ -89,6 +118,25 @@ class MultiFluid(MixtureModel):
         if "departures" in options:
             return model
         return attrs.evolve(model, departures=_pairs.departures(model._known(components)))
+
+    @property
+    def added_names(self) -> list[str]:
+        """Those of the coefficients of `added`."""
+        pairs = [(i, j) for i, j, _ in self.added]
+        return [f"n{pairs[: place + 1].count((i, j))}_{i}_{j}" for place, (i, j) in enumerate(pairs)]
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [*super().parameters, *(Parameter(name, start=0.0) for name in self.added_names)]
+
+    def further_terms(self) -> list[Added]:
+        # Terms for every pair of a natural gas would be thousands, and no data could choose among them.
+        pairs = self.pairs if len(self.components) <= 3 else []
+        terms = [(i + 1, j + 1, term) for i, j in pairs for term in _CANDIDATES]
+        return [term for term in terms if term not in self.added]
+
+    def with_terms(self, terms: Sequence[Added]) -> Self:
+        return attrs.evolve(self, added=(*self.added, *terms))
 
     def _known(self, components: Sequence[EOS]) -> dict[tuple[int, int], _pairs.Pair]:
         return _pairs.look_up(components, self.source)
@@ -177,4 +225,6 @@ class MultiFluid(MixtureModel):
             total += share * series((q[parameter.name] for parameter in model.parameters), model.form)
         for pairs, n, form in self.departures:
             total += sum(p.F[i - 1][j - 1] * x[i - 1] * x[j - 1] for i, j in pairs) * series(n, form)
+        for (i, j, term), name in zip(self.added, self.added_names, strict=True):
+            total += p[name] * x[i - 1] * x[j - 1] * _terms.value(term, tau, delta)
         return total

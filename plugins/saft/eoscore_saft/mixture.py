@@ -33,6 +33,7 @@ class PCSAFTMixture(MixtureModel):
 
     components: tuple[PCSAFT, ...] = attrs.field(converter=tuple[PCSAFT, ...])
     pair_parameters = (Parameter("k", start=0.0),)
+    pure_error = 0.02
 
     def __attrs_post_init__(self) -> None:
         if any(component.name != self.name for component in self.components):

@@ -1,0 +1,1 @@
+"""Fits the binary parameters of a mixture to measurements of any kind."""

@@ -1,0 +1,1 @@
+"""The uncertainty of what a fitted mixture predicts."""
