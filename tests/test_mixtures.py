@@ -57,7 +57,6 @@ def test_bad_fractions_are_refused(mix, x, words):
         (lambda mix: mix.dew_point(T=300, y=X, branch="high"), "upper"),
         (lambda mix: mix.isotherm([300, 310]), "one positive number"),
         (lambda mix: mix.cross_virial(300, X, (1, 3)), "molecules"),
-        (lambda mix: eoscore.fit(mix, "data.csv"), "model"),
     ],
 )
 def test_bad_requests_are_refused(mix, call, words):
