@@ -13,9 +13,12 @@ import numpy as np
 
 from eoscore.kernel._native.chebyshev cimport SaturationTable
 from eoscore.kernel._native.machine cimport MOST_LANES, Frame, Limits, Machine
-from eoscore.kernel._native.newton cimport Search, begin, finish, padded, room_for, snapped
+from eoscore.kernel._native.newton cimport Search, begin, finish, padded, room_for
 from eoscore.kernel._native.operands cimport SMALL, packed, take_pair
 from eoscore.kernel._native.tape import for_one_state
+
+cdef extern from "kernels.h" nogil:
+    void PREFETCH(const void*)
 
 cdef object ndarray = np.ndarray, empty = np.empty
 
@@ -123,8 +126,8 @@ cdef class DensityTable:
         cdef double low[MOST_LANES]
         cdef double high[MOST_LANES]
         cdef double near[MOST_LANES]
-        cdef Py_ssize_t missed[MOST_LANES]
-        cdef Py_ssize_t first = 0, waiting = 0, lanes, n_missed, k, i
+        cdef ptrdiff_t missed[MOST_LANES]
+        cdef Py_ssize_t first = 0, waiting = 0, lanes, ahead, n_missed, k, i
         cdef double* target = frame.spare
         cdef double* change = frame.spare + frame.size
         cdef double* slope = machine.output(frame, 1)
@@ -137,7 +140,12 @@ cdef class DensityTable:
             lanes = min(frame.size, n - first)
             memcpy(frame.T, T + first, lanes * sizeof(double))
             memcpy(target, P + first, lanes * sizeof(double))
+            ahead = min(first + lanes, n - lanes)
             for k in range(lanes):
+                if k % 8 == 0:  # once for each line of the cache
+                    PREFETCH(T + ahead + k)
+                    PREFETCH(P + ahead + k)
+                    PREFETCH(rho + ahead + k)
                 cell = look_up(&grid, T[first + k], target[k], &x[k])
                 if cell == NULL:
                     x[k], low[k], high[k] = 1, NAN, NAN
@@ -148,18 +156,8 @@ cdef class DensityTable:
             for k in range(PLAIN_STEPS - 1):
                 machine.step(frame, padded(frame, x, lanes))
                 machine.newton_step(frame, target, change, lanes)
-            for k in range(lanes):
-                near[k] = x[k] = snapped(x[k])
-            machine.step(frame, padded(frame, x, lanes))
-            machine.newton_step(frame, target, change, lanes)
+            n_missed = machine.last_step(frame, target, change, low, high, steepest, lanes, padded(frame, x, lanes), missed)
             memcpy(rho + first, x, lanes * sizeof(double))
-            n_missed = 0
-            for k in range(lanes):
-                missed[n_missed] = k
-                n_missed += not (
-                    (snapped(x[k]) == near[k]) & (x[k] > low[k]) & (x[k] <= high[k])
-                    & (slope[k] > 0) & (slope[k] < steepest)
-                )
             for k in range(n_missed):
                 # Kept aside, since finishing the searches overwrites the registers.
                 i = missed[k]

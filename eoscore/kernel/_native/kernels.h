@@ -21,6 +21,10 @@ typedef struct {
                 double *scratch, ptrdiff_t stride, ptrdiff_t lanes);
     void (*newton_step)(double *x, const double *value, const double *slope, const double *target,
                         double *step, ptrdiff_t lanes);
+    void (*snap)(double *x, ptrdiff_t lanes);
+    ptrdiff_t (*last_step)(double *x, const double *value, const double *slope, const double *target,
+                           double *step, const double *low, const double *high, double steepest,
+                           ptrdiff_t lanes, ptrdiff_t *missed);
     int (*all_within)(const double *x, ptrdiff_t count, double low, double high);
     int (*copy_within)(double *to, const double *from, ptrdiff_t count, const double *bounds,
                        const double *upcoming);

@@ -179,8 +179,42 @@ TARGET static void NAMED(newton_step)(double *x, const double *value, const doub
     }
 }
 
-static const Backend NAMED(backend) = {QUOTE(ISA), WIDTH, NAMED(run), NAMED(newton_step),
-                                       NAMED(all_within), NAMED(copy_within)};
+/* As `snapped` in newton.pxd. */
+INLINE vec NAMED(snapped)(vec x) { return VEC((BITS(x) + (1 << 24)) >> 25 << 25); }
+
+TARGET static void NAMED(snap)(double *x, ptrdiff_t lanes) {
+    for (ptrdiff_t i = 0; i < lanes; i += WIDTH) *(vec *)(x + i) = NAMED(snapped)(*(vec *)(x + i));
+}
+
+/* A Newton step from a snapped x. Lists, and counts, the lanes that it leaves unsettled or off their branch.
+   `low` and `high` need no alignment, but values up to a whole vector. */
+TARGET static ptrdiff_t NAMED(last_step)(double *x, const double *value, const double *slope,
+                                         const double *target, double *step, const double *low,
+                                         const double *high, double steepest, ptrdiff_t lanes,
+                                         ptrdiff_t *missed) {
+    ptrdiff_t count = 0;
+    for (ptrdiff_t i = 0; i < lanes; i += WIDTH) {
+        vec start = *(vec *)(x + i), rise = *(const vec *)(slope + i), floor, ceiling;
+        vec change = (*(const vec *)(target + i) - *(const vec *)(value + i)) / rise, end = start + change;
+        *(vec *)(step + i) = change;
+        *(vec *)(x + i) = end;
+        memcpy(&floor, low + i, sizeof floor);
+        memcpy(&ceiling, high + i, sizeof ceiling);
+        bits good = IS(NAMED(snapped)(end) == start) & IS(end > floor) & IS(end <= ceiling) & IS(rise > 0.0) &
+                    IS(rise < steepest);
+        if (NAMED(all)(good)) continue;
+        uint64_t flags[WIDTH];
+        memcpy(flags, &good, sizeof good);
+        for (int k = 0; k < WIDTH && i + k < lanes; k++) {
+            missed[count] = i + k;
+            count += !flags[k];
+        }
+    }
+    return count;
+}
+
+static const Backend NAMED(backend) = {QUOTE(ISA),  WIDTH,            NAMED(run),        NAMED(newton_step),
+                                       NAMED(snap), NAMED(last_step), NAMED(all_within), NAMED(copy_within)};
 
 #undef ISA
 #undef WIDTH

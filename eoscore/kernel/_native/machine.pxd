@@ -35,3 +35,7 @@ cdef class Machine:
     cdef int step(self, Frame* frame, Py_ssize_t lanes) except -1 nogil
     cdef double* output(self, Frame* frame, Py_ssize_t index) noexcept nogil
     cdef void newton_step(self, Frame* frame, double* target, double* change, Py_ssize_t lanes) noexcept nogil
+    cdef Py_ssize_t last_step(
+        self, Frame* frame, double* target, double* change, double* low, double* high, double steepest,
+        Py_ssize_t lanes, Py_ssize_t padded, ptrdiff_t* missed,
+    ) except -1 nogil

@@ -25,6 +25,10 @@ cdef extern from "kernels.h" nogil:
         int width
         void (*run)(const Instruction*, Py_ssize_t, const double*, double*, double*, Py_ssize_t, Py_ssize_t) noexcept nogil
         void (*newton_step)(double*, const double*, const double*, const double*, double*, Py_ssize_t) noexcept nogil
+        void (*snap)(double*, Py_ssize_t) noexcept nogil
+        Py_ssize_t (*last_step)(
+            double*, const double*, const double*, const double*, double*, const double*, const double*, double, Py_ssize_t, ptrdiff_t*
+        ) noexcept nogil
         int (*all_within)(const double*, Py_ssize_t, double, double) noexcept nogil
         int (*copy_within)(double*, const double*, Py_ssize_t, const double*, const double*) noexcept nogil
 
@@ -147,6 +151,23 @@ cdef class Machine:
         pad(target, lanes)
         (<const Backend*> frame.backend).newton_step(
             frame.rho, self.output(frame, 0), self.output(frame, 1), target, change, lanes
+        )
+
+    cdef Py_ssize_t last_step(
+        self, Frame* frame, double* target, double* change, double* low, double* high, double steepest,
+        Py_ssize_t lanes, Py_ssize_t padded, ptrdiff_t* missed,
+    ) except -1 nogil:
+        """After a `newton_step`, one more from the snapped density. Lists the lanes that have not settled.
+
+        ``low`` and ``high`` bound each lane's branch, and have room for a whole vector.
+        """
+        cdef const Backend* backend = backends[0] if frame.size == 1 else <const Backend*> frame.backend
+        backend.snap(frame.rho, padded)
+        self.step(frame, padded)
+        pad(low, lanes)
+        pad(high, lanes)
+        return backend.last_step(
+            frame.rho, self.output(frame, 0), self.output(frame, 1), target, change, low, high, steepest, lanes, missed
         )
 
     def scalar(self, Limits limits not None, double T, double rho):

@@ -21,6 +21,8 @@ MISSING = frozenset(
 _EXPONENT = r"(?:[eEdD]([-+]?\d+)| ?[x*] ?10\^?([-+]\d+)| ?[x*] ?10\^(\d+))?"
 _SHAPE = re.compile(rf"([-+]?) ?([.,]?\d[\d.,' ]*?){_EXPONENT}(?: +#.*)?", re.ASCII)
 _PLAIN = re.compile(NUMBER, re.ASCII)
+# The usual cell, whose point cannot be a separator of thousands.
+_WITH_POINT = re.compile(r"-?\d{1,20}\.(?:\d{1,2}|\d{4,20})", re.ASCII)
 _SPACED = re.compile(r"(?:\d{1,3}(?:[ ']\d{3})+|\d*)(?:[.,](?:\d{3}(?: \d{3})*(?: \d{1,4})?|\d*))?")
 _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
@@ -48,6 +50,8 @@ class AmbiguousMark(Exception):
 
 def readings(cell: str) -> dict[str, float]:
     """The value of a cell under each decimal mark with which it is a number."""
+    if _WITH_POINT.fullmatch(cell):
+        return {".": float(cell)}
     if len(cell) > _LONGEST or not (shape := _SHAPE.fullmatch(cell if cell.isascii() else plain(cell))):
         return {}
     sign, digits, *powers = shape.groups()

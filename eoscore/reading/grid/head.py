@@ -48,7 +48,7 @@ class Piece(NamedTuple):
 
 def find_head(rows: Sequence[Row]) -> Head:
     rows = list(rows[:HEAD_ROWS])
-    counts = [0 if _is_text(row) else count_numbers(row.cells) for row in rows]
+    counts = [_count_data(row) for row in rows]
     usual = Counter(filter(None, counts)).most_common(1)
     first = next((i for i, count in enumerate(counts) if usual and count >= min(usual[0][0], 2)), len(rows))
     if headers := _headed_by_numbers(rows, first):
@@ -72,10 +72,10 @@ def _is_of_units(row: Row) -> bool:
     return is_units(row) or all(text in NO_UNIT for text in texts_of(row.cells))
 
 
-def _is_text(row: Row) -> bool:
-    if is_comment(row.cells):
-        return True
-    return count_numbers(row.cells) < len(row.cells) and (is_units(row) or is_heading(row.cells))
+def _count_data(row: Row) -> int:
+    """The numbers in a row, unless it is a comment, a row of units or a heading."""
+    count = 0 if is_comment(row.cells) else count_numbers(row.cells)
+    return 0 if 0 < count < len(row.cells) and (is_units(row) or is_heading(row.cells)) else count
 
 
 def _main_row(rows: Sequence[Row], counts: Sequence[int], first: int) -> int | None:

@@ -50,7 +50,7 @@ def count_roles(row: Row) -> int:
 
 def is_units(row: Row) -> bool:
     texts = [text for text in texts_of(row.cells) if text not in NO_UNIT]
-    return not count_numbers(texts) and any(map(is_unit, texts)) and count_roles(row) < 2
+    return not any(map(is_number, texts)) and any(map(is_unit, texts)) and count_roles(row) < 2
 
 
 def is_heading(cells: Sequence[Any]) -> bool:

@@ -91,7 +91,7 @@ def least_slope(Machine machine not None, double T, double low, double high):
     cdef double rho[MOST_NODES]
     cdef double P[MOST_NODES]
     cdef double slope[MOST_NODES]
-    cdef Py_ssize_t n = 201, lanes, zoom, best = 0, k
+    cdef Py_ssize_t n = 3 * BLOCK - 1, lanes, zoom, best = 0, k
     cdef Frame frame
     if machine.program.n_outputs != 2:
         raise ValueError("the shapes do not match")
@@ -111,7 +111,7 @@ def least_slope(Machine machine not None, double T, double low, double high):
                     if not slope[k] >= slope[best] and slope[best] == slope[best]:
                         best = k
                 break
-            low, high, n = rho[best - 1], rho[best + 1], 65
+            low, high, n = rho[best - 1], rho[best + 1], BLOCK - 1
     finally:
         machine.close(&frame)
     return slope[best], rho[best]
