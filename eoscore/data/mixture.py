@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from os import PathLike
 from typing import Any, ClassVar
 
 import attrs
@@ -295,6 +296,22 @@ class MixtureDataset:
                 python=self.history.python and f"{self.history.python}.reordered({list(components)!r})"
             ),
         )
+
+    def where(self, condition: str) -> MixtureDataset:
+        """The points that meet a condition, such as ``"0 < x1 < 1 and kind == 'VLE'"``.
+
+        It is as in `Dataset.where`, and also compares the kind, and the mole fractions x1, y2 and so on,
+        in the order of `components` or by name, as in x_methane.
+        """
+        from eoscore.data.conditions import where_in_mixture
+
+        return where_in_mixture(self, condition)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a CSV file that `eoscore.read_mixture` reads back. It is replaced whole or not at all."""
+        from eoscore.data.writing import save_mixture
+
+        save_mixture(self, path)
 
     def __add__(self, other: MixtureDataset | MixtureMeasurements) -> MixtureDataset:
         if isinstance(other, MixtureMeasurements):

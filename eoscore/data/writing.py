@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 
 from eoscore._support.atomic import write_all, write_atomically
 from eoscore.data.arrays import LABELS
-from eoscore.data.kinds import KINDS, PVT
+from eoscore.data.kinds import EQUILIBRIA, PVT, SI_UNITS
 from eoscore.errors import DataError, RequestError
 
 if TYPE_CHECKING:
     from eoscore.data.dataset import Dataset, Measurements
+    from eoscore.data.mixture import MixtureDataset, MixtureMeasurements
 
 _BLOCK = 10_000
 _HEADERS = {
@@ -96,22 +97,26 @@ def _one_line_end(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
 
 
-def _columns_of(part: Dataset | Measurements) -> dict[str, Any]:
+def _columns_of(part: Dataset | Measurements | MixtureMeasurements) -> dict[str, Any]:
     columns = {header: getattr(part, name, None) for name, header in _HEADERS.items()}
-    if (kind := getattr(part, "kind", PVT)) != PVT:
-        headers = {"value": f"{kind} [{KINDS[kind]}]", "u": f"u({kind}) [{KINDS[kind]}]"}
+    if (kind := getattr(part, "kind", PVT)) in SI_UNITS:
+        headers = {"value": f"{kind} [{SI_UNITS[kind]}]", "u": f"u({kind}) [{SI_UNITS[kind]}]"}
         columns |= {header: getattr(part, name) for name, header in headers.items()}
+    for name in ("x", "y"):
+        if (fractions := getattr(part, name, None)) is not None:
+            letter = name if kind in EQUILIBRIA else "z"
+            columns |= {f"{letter}{number}": each for number, each in enumerate(fractions.T, 1)}
+            columns[f"u({letter})"] = getattr(part, f"u_{name}")
     columns |= {name: getattr(part, name, None) for name in LABELS}
     return {header: array for header, array in columns.items() if array is not None}
 
 
-def save(data: Dataset, path: str | PathLike[str]) -> None:
-    """One plain table, with the fluid and molar mass in columns, so that any program reads it."""
+def _save(every: Sequence[Any], facts: Mapping[str, Any], citation: str, path: str | PathLike[str]) -> None:
+    """One plain table, with ``facts`` such as the fluid in columns, so that any program reads it."""
     if isinstance(path, str | PathLike) and str(path).lower().endswith(
         (".xlsx", ".xls", ".json", ".xml", ".gz")
     ):
         raise RequestError(f"A dataset is saved as CSV. Give a name that ends in .csv, not {path}.")
-    every: list[Dataset | Measurements] = [data, *data.measurements]
     parts = [part for part in every if len(part)]
     if not parts:
         raise DataError("The dataset is empty, so there is nothing to save.")
@@ -125,14 +130,22 @@ def save(data: Dataset, path: str | PathLike[str]) -> None:
             table.get(header, np.full(len(part), blank)) for table, part in zip(tables, parts, strict=True)
         ]
         columns[header] = np.concatenate(pieces)
-    if data.measurements:
+    if any(hasattr(part, "kind") for part in every):
         columns["kind"] = np.repeat(
             [getattr(part, "kind", PVT) for part in parts], [len(part) for part in parts]
         )
-    if data.fluid:
-        columns["fluid"] = data.fluid
-    if data.molar_mass:
-        columns["molar mass [kg/mol]"] = data.molar_mass
-    if data.citation:
-        columns["citation"] = [data.citation] + [""] * (sum(map(len, parts)) - 1)
+    columns |= {header: fact for header, fact in facts.items() if fact}
+    if citation:
+        columns["citation"] = [citation] + [""] * (sum(map(len, parts)) - 1)
     write_csv(path, columns)
+
+
+def save(data: Dataset, path: str | PathLike[str]) -> None:
+    facts = {"fluid": data.fluid, "molar mass [kg/mol]": data.molar_mass}
+    _save([data, *data.measurements], facts, data.citation, path)
+
+
+def save_mixture(data: MixtureDataset, path: str | PathLike[str]) -> None:
+    names = {f"component {number}": name for number, name in enumerate(data.components, 1)}
+    masses = {f"molar mass {number} [kg/mol]": mass for number, mass in enumerate(data.molar_masses, 1)}
+    _save(data.measurements, names | masses, data.citation, path)

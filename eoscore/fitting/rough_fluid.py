@@ -11,6 +11,7 @@ from eoscore._support.types import Array, Mask
 from eoscore.data.dataset import Dataset
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT
 from eoscore.substances.fluids import Fluid
+from eoscore.substances.vapor_pressure import lee_kesler
 
 # Below any critical Z, so a state with less is a liquid.
 _LIQUID_Z = 0.15
@@ -43,14 +44,6 @@ class RoughFluid(NamedTuple):
     rho_liquid: Array
 
 
-def _ln_pressure(T: Array, Tc: Array | float) -> tuple[Array, Array]:
-    """ln(P_sat/Pc) = base + omega slope, from Lee and Kesler, AIChE J. 21 (1975) 510."""
-    Tr = T / Tc
-    base = 5.92714 - 6.09648 / Tr - 1.28862 * np.log(Tr) + 0.169347 * Tr**6
-    slope = 15.2518 - 15.6875 / Tr - 13.4721 * np.log(Tr) + 0.43577 * Tr**6
-    return base, slope
-
-
 def _ln_density(T: Array, Tc: Array | float) -> tuple[Array, Array]:
     """ln(rho_liquid/Pc) = base + omega slope, from Rackett, J. Chem. Eng. Data 15 (1970) 514."""
     power = 1 + (1 - T / Tc) ** (2 / 7)
@@ -80,7 +73,7 @@ def _measured(data: Dataset, kind: str) -> tuple[Array, Array]:
 
 def rough_fluid(data: Dataset, known: Fluid | None) -> RoughFluid | None:
     """None where neither the fluid's name nor any vapour pressure or liquid density gives a hold."""
-    curves = [(*_measured(data, "P_sat"), _ln_pressure), (*_measured(data, "rho_liquid"), _ln_density)]
+    curves = [(*_measured(data, "P_sat"), lee_kesler), (*_measured(data, "rho_liquid"), _ln_density)]
     every_T = np.concatenate([T for T, _, _ in curves])
     pressure_prior, acentric_prior = _LN_P_CRITICAL, _ACENTRIC
     known_Tc = known.T_critical if known else None
@@ -119,7 +112,7 @@ def rough_fluid(data: Dataset, known: Fluid | None) -> RoughFluid | None:
 def saturated_like(data: Dataset, rough: RoughFluid, T: Array) -> Array:
     """Rows of P_sat and rho_liquid by corresponding states, moved onto the data. NaN above Tc."""
     rows = []
-    for kind, curve in (("P_sat", _ln_pressure), ("rho_liquid", _ln_density)):
+    for kind, curve in (("P_sat", lee_kesler), ("rho_liquid", _ln_density)):
         known_T, measured = _measured(data, kind)
         base, slope = curve(np.append(T, known_T), rough.T_critical)
         expected = math.log(rough.P_critical) + base + rough.acentric_factor * slope

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from eoscore._support.types import Array
 from eoscore.data.dataset import Dataset, Measurements
-from eoscore.data.kinds import KINDS, PVT
+from eoscore.data.kinds import KINDS, MIXTURE_KINDS, PVT
+from eoscore.data.mixture import MixtureDataset, MixtureMeasurements
 from eoscore.errors import EoscoreError
 from eoscore.reading import selection
 from eoscore.reading.grid.cells import AmbiguousMark
 from eoscore.reading.grid.names import LABEL_ROLES
+from eoscore.reading.mixture.read import MixtureReading
+from eoscore.reading.options import MIXTURE_ONLY
 from eoscore.reading.points.leftovers import has_numbers
 from eoscore.reading.read import Reading
 from eoscore.reading.table.columns import Column, shorten
@@ -25,7 +28,9 @@ _LISTED_LABELS = 20
 
 
 def inspect(source: Any, **options: Any) -> dict[str, Any]:
-    """What was understood of a file, in JSON's types. The arguments are those of `eoscore.read`.
+    """What was understood of a file, in JSON's types.
+
+    The arguments are those of `eoscore.read`, or with ``components`` those of `eoscore.read_mixture`.
 
     Returns
     -------
@@ -39,24 +44,30 @@ def inspect(source: Any, **options: Any) -> dict[str, Any]:
     dataset
         None if there is a problem. Else fluid, molar_mass, citation, passed_over and properties, each
         with kind, points, ranges (by name: min, max and unit, in SI) and uncertainties (the names with one).
+        A mixture has components and molar_masses, and its ranges include each mole fraction.
     problem
         The error that `eoscore.read` would raise, or None.
     options
         Those that it proposes. "..." stands for a value that only the user knows.
     warnings
     """
-    reading = Reading(source, options)
+    is_mixture = any(value is not None and key in MIXTURE_ONLY for key, value in options.items())
+    reading = MixtureReading(source, options) if is_mixture else Reading(source, options)
     data, problem = None, None
     proposed: Mapping[str, Any] = {}
     try:
-        data = reading.dataset()
+        data = (
+            _mixture(reading.mixture())
+            if isinstance(reading, MixtureReading)
+            else _dataset(reading.dataset())
+        )
     except EoscoreError as error:
         problem, proposed = str(error), getattr(error, "options", {})
     return {
         "file": reading.name,
         "format": reading.format,
         "tables": [_table(reading, table, problem is None) for table in reading.tables],
-        "dataset": None if data is None else _dataset(data),
+        "dataset": data,
         "problem": problem,
         "options": _in_json(proposed),
         "warnings": reading.messages,
@@ -94,24 +105,31 @@ def _table(reading: Reading, table: Table, was_read: bool) -> dict[str, Any]:
         "problem": table.problem or None,
         **{key: table._format.get(key) for key in ("encoding", "separator", "sheet")},
         "columns": [
-            _column(table, column) | {"passed_over": reasons.get(column.number)}
+            _column(reading, table, column) | {"passed_over": reasons.get(column.number)}
             for column in table._columns
             if column.header or not column.is_empty
         ],
         "compositions": [
             {"basis": basis, "value": label, "rows": count}
             for (basis, label), count in selection.compositions([table]).most_common()
+            if not isinstance(reading, MixtureReading)
         ],
         "left_out": [{"row": row, "reason": reason} for row, reason in sorted(left_out)],
     }
 
 
-def _column(table: Table, column: Column) -> dict[str, Any]:
+def _meaning(reading: Reading, table: Table, column: Column) -> str:
+    """Of a fraction that was read, whose it is."""
+    told = reading.meanings.get(table.name, {}) if isinstance(reading, MixtureReading) else {}
+    return told.get(column.number, column.heading.name)
+
+
+def _column(reading: Reading, table: Table, column: Column) -> dict[str, Any]:
     heading = column.heading
     entry: dict[str, Any] = {
         "number": column.number,
         "header": column.header,
-        "quantity": heading.name or None,
+        "quantity": _meaning(reading, table, column) or None,
         "unit": heading.unit,
         "uncertainty": f"{'relative ' if heading.relative else ''}{heading.uncertainty}" or None,
         "min": None,
@@ -121,7 +139,8 @@ def _column(table: Table, column: Column) -> dict[str, Any]:
     }
     values = None
     with contextlib.suppress(AmbiguousMark):
-        values = None if heading.role in LABEL_ROLES else column.values[table._chosen]
+        is_fraction = heading.role == "composition" and heading.share and np.isfinite(column.numbers).any()
+        values = None if heading.role in LABEL_ROLES and not is_fraction else column.values[table._chosen]
     if values is not None and (heading.name or np.isfinite(values).any() or column.is_empty):
         finite = values[np.isfinite(values)]
         bad = table.row[np.isinf(values)].tolist() if heading.name else []
@@ -163,5 +182,44 @@ def _dataset(data: Dataset) -> dict[str, Any]:
             }
             for kind, part in parts
             if len(part)
+        ],
+    }
+
+
+def _mixture(data: MixtureDataset) -> dict[str, Any]:
+    return {
+        "fluid": " + ".join(data.components),
+        "molar_mass": None,
+        "components": list(data.components),
+        "molar_masses": list(data.molar_masses),
+        "citation": data.citation or None,
+        "passed_over": list(data.passed_over),
+        "properties": [_of_mixture(part, data.components) for part in data.measurements],
+    }
+
+
+def _of_mixture(part: MixtureMeasurements, names: Sequence[str]) -> dict[str, Any]:
+    series = {
+        "T": (part.T, "K"),
+        "P": (part.P, "Pa"),
+        part.kind: (part.value, MIXTURE_KINDS.get(part.kind, "")),
+    }
+    for letter, fractions in (("x", part.x), ("y", part.y)):
+        for place, name in enumerate(
+            names[: 1 if len(names) == 2 else None] if fractions is not None else ()
+        ):
+            series[f"{letter}({name})"] = getattr(part, letter)[part.has(letter), place], ""
+    return {
+        "kind": part.kind,
+        "points": len(part),
+        "ranges": {
+            name: _range(values) | {"unit": unit}
+            for name, (values, unit) in series.items()
+            if values is not None
+        },
+        "uncertainties": [
+            name[2:] or part.kind
+            for name in ("u_T", "u_P", "u_x", "u_y", "u")
+            if getattr(part, name) is not None
         ],
     }

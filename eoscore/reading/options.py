@@ -257,3 +257,4 @@ def names_of(options: type[Options]) -> tuple[str, ...]:
 
 
 NAMES = names_of(Options)
+MIXTURE_ONLY = tuple(name for name in names_of(MixtureOptions) if name not in NAMES)

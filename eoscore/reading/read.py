@@ -26,7 +26,7 @@ from eoscore.reading.grid import files
 from eoscore.reading.grid.frames import read_mapping
 from eoscore.reading.grid.labels import without_labels
 from eoscore.reading.grid.layout import Omission, rows_text
-from eoscore.reading.options import MixtureOptions, Options, names_of
+from eoscore.reading.options import MIXTURE_ONLY, Options, names_of
 from eoscore.reading.origin import Checksum, history_of
 from eoscore.reading.points import needs
 from eoscore.reading.points.assembly import Assembly, holds_measurements
@@ -182,7 +182,7 @@ class Reading:
         for key in given.keys() - known:
             if key in self.names:
                 raise RequestError(f"{as_option(key)} does not apply to {self.name}.")
-            if key in names_of(MixtureOptions):
+            if key in MIXTURE_ONLY:
                 raise RequestError(f"{as_option(key)} applies to a mixture. {selection.as_a_mixture()}")
             raise RequestError(f"Unknown option {key!r} for reading {self.name}. {suggest(key, known)}")
 

@@ -16,7 +16,7 @@ from eoscore.data.kinds import SI_UNITS
 from eoscore.errors import Caution, DataError, RequestError
 from eoscore.reading.options import Options
 from eoscore.reading.refusals import refusal
-from eoscore.reading.table.columns import Column, shorten
+from eoscore.reading.table.columns import MEASURED, Column, shorten
 from eoscore.reading.table.table import Table
 from eoscore.substances import fluids
 from eoscore.substances.molar_mass import checked_molar_mass
@@ -47,7 +47,7 @@ def by_set(tables: Sequence[Table], wanted: Sequence[str], name: str) -> list[Ta
     chosen: list[Table] = []
     known: list[str] = []
     for table in tables:
-        if "set" in table:
+        if "set" in table and not table.set:
             known += dict.fromkeys(table.text("set").tolist())
             table = table.select(np.isin(table.text("set"), wanted))
             chosen += [table] if len(table) else []
@@ -227,9 +227,19 @@ def _matching(wanted: Any, counts: Counter[tuple[str, str]]) -> list[tuple[str, 
     return []
 
 
+def _has_only_states(table: Table) -> bool:
+    """Whether it can only be a table of phase equilibria: x and y, with nothing to fit as one fluid."""
+    letters = {column.header[:1] for column in table._holding("composition")}
+    return letters >= {"x", "y"} and not any(role in table for role in MEASURED)
+
+
 def by_composition(tables: Sequence[Table], wanted: Any, name: str) -> list[Table]:
     counts = compositions(tables)
     if wanted is None:
+        if len(counts) > 1 and all(map(_has_only_states, tables)):
+            raise DataError(
+                f"{name} has {len(counts)} compositions, and no property of one fluid. {as_a_mixture()}"
+            )
         if len(counts) > 1:
             example: Any = next((label for (_, label), _ in counts.most_common() if label), "")
             if (fractions := _fractions(example)) is not None:

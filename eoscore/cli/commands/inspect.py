@@ -15,7 +15,7 @@ from eoscore.errors import DataError
 from eoscore.reading.grid.layout import rows_text
 from eoscore.reading.inspection import inspect
 
-_LABELS_WIDTH = 60
+_LABELS_WIDTH, _MOST_COMPOSITIONS = 60, 30
 _SHOWN_IN = {"Pa": ("MPa", 1e6), "mol/m3": ("mol/L", 1e3)}
 
 
@@ -23,6 +23,7 @@ def add_arguments(parser: Parser) -> None:
     parser.usage = "%(prog)s FILE [options]"
     parser.epilog = "The exit status is 1 where the file cannot be fitted with these options."
     parser.add_argument("file", metavar="FILE", help="a data file, or - for standard input")
+    reading.add_mixture_options(parser)
     reading.add_options(parser)
 
 
@@ -54,8 +55,10 @@ def _table(found: dict[str, Any], format: str) -> Iterator[str]:
     for one in found["columns"] if found["used"] else ():
         if one["passed_over"]:
             yield printable(f"  Passed over, column {one['number']}: {one['passed_over']}")
-    for one in found["compositions"]:
+    for one in found["compositions"][:_MOST_COMPOSITIONS]:
         yield printable(f"  Composition {one['basis']} = {one['value']}: {one['rows']} rows")
+    if (more := len(found["compositions"]) - _MOST_COMPOSITIONS) > 0:
+        yield f"  and {more} more compositions"
     by_reason: dict[str, list[int]] = {}
     for one in found["left_out"]:
         by_reason.setdefault(one["reason"], []).append(one["row"])
@@ -79,13 +82,15 @@ def _column(found: dict[str, Any]) -> list[Any]:
 
 def _dataset(found: dict[str, Any]) -> Iterator[str]:
     mass = f", {found['molar_mass'] * 1e3:.7g} g/mol" if found["molar_mass"] else ""
+    if any(masses := found.get("molar_masses", ())):
+        mass = f", {' and '.join(f'{each * 1e3:.7g}' if each else 'unknown' for each in masses)} g/mol"
     yield printable(f"Dataset of {found['fluid'] or 'an unnamed fluid'}{mass}")
     rows = [["kind", "points", "uncertainties", "ranges"]]
     for one in found["properties"]:
         spans = []
         for name, span in one["ranges"].items():
             unit, scale = _SHOWN_IN.get(span["unit"], (span["unit"], 1.0))
-            spans.append(f"{name} {span['min'] / scale:.6g} to {span['max'] / scale:.6g} {unit}")
+            spans.append(f"{name} {span['min'] / scale:.6g} to {span['max'] / scale:.6g} {unit}".strip())
         rows.append([one["kind"], one["points"], ", ".join(one["uncertainties"]) or "none", ", ".join(spans)])
     yield aligned(rows, "<>", "  ")
     if found["citation"]:

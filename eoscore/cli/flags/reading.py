@@ -1,11 +1,11 @@
-"""The flags of `eoscore.read`, and the dataset that several files make."""
+"""The flags of `eoscore.read` and `read_mixture`, and the dataset that several files make."""
 
 from __future__ import annotations
 
 import argparse
 import os
-from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from eoscore._support import units
 from eoscore._support.wording import flag_of
@@ -15,6 +15,9 @@ from eoscore.errors import DataError, MissingMolarMassError, RequestError
 
 if TYPE_CHECKING:
     from eoscore.data.dataset import Dataset
+    from eoscore.data.mixture import MixtureDataset
+
+Data = TypeVar("Data", "Dataset", "MixtureDataset")
 
 _PREFIX = "read:"
 
@@ -79,6 +82,37 @@ OPTIONS: dict[str, tuple[str, Callable[[str], Any], str]] = {
 }
 
 
+def _names(text: str) -> list[str]:
+    from eoscore.reading.options import split_names
+
+    return values.names(text) if '"' in text else split_names(text)
+
+
+def _molar_masses(text: str) -> Any:
+    if "=" in text:
+        return values.pairs(text, molar_mass)
+    return [molar_mass(part) if part else None for part in values.split(text)]
+
+
+#: The further options of `eoscore.read_mixture`.
+MIXTURE_OPTIONS: dict[str, tuple[str, Callable[[str], Any], str]] = {
+    "components": ("NAMES", _names, "the fluids, in the order wanted: methane,ethane"),
+    "numbering": ("NAMES", _names, "the fluids in the order of the file's x1, x2, where it does not say"),
+    "molar_masses": ("MASSES", _molar_masses, "for unknown fluids: betaine=117.15g/mol, or one for each"),
+    "basis": ("BASIS", str, "mole or mass, where a header does not say"),
+    "kind": ("KIND", str, "what T, P and compositions are: bubble, dew, solubility, VLE or LLE"),
+    "u_x": ("U", values.number, "the uncertainty of a mole fraction where none is stated: 0.001"),
+    "u_y": ("U", values.number, "that of the vapour, or of the second liquid"),
+}
+
+
+def add_mixture_options(parser: Parser, names: Collection[str] = tuple(MIXTURE_OPTIONS)) -> None:
+    """Call it before `add_options`, which takes any flag that it does not know for a plugin's."""
+    group = parser.add_argument_group("reading a mixture")
+    for name in names:
+        _add(group, name, *MIXTURE_OPTIONS[name])
+
+
 def add_options(parser: Parser, title: str = "reading data", names: Collection[str] = tuple(OPTIONS)) -> None:
     group = parser.add_argument_group(title)
     for name in names:
@@ -91,7 +125,7 @@ def add_options(parser: Parser, title: str = "reading data", names: Collection[s
 
         for entry, reader in registry.working("readers"):
             for name in getattr(reader, "options", ()):
-                if name not in OPTIONS and flag_of(name) not in parser.flags:
+                if name not in OPTIONS | MIXTURE_OPTIONS and flag_of(name) not in parser.flags:
                     _add(group, name, "VALUE", values.literal, f"an option of the reader {entry.name}")
 
 
@@ -121,8 +155,35 @@ def options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {key[len(_PREFIX) :]: value for key, value in vars(arguments).items() if key.startswith(_PREFIX)}
 
 
+def is_mixture(arguments: argparse.Namespace) -> bool:
+    """Whether any flag of `add_mixture_options` is given."""
+    return bool(options(arguments).keys() & MIXTURE_OPTIONS.keys())
+
+
 def dataset(arguments: argparse.Namespace, molar_mass: float | None = None) -> Dataset:
     """The points of all the files that meet every --where. ``molar_mass`` serves a file that has none."""
+    given = options(arguments)
+    return _of_all_files(arguments, lambda path: _read(path, given, molar_mass))
+
+
+def read_mixtures(arguments: argparse.Namespace, components: Sequence[str] | None = None) -> MixtureDataset:
+    """As `dataset`, for a mixture. ``components`` set the order; the default is that of --components."""
+    from eoscore.data.mixture import places_of
+    from eoscore.reading.mixture.read import read_mixture
+
+    given = options(arguments)
+    if components is not None:
+        if "components" in given and places_of(given["components"], components) != list(
+            range(len(components))
+        ):
+            raise UsageError(
+                f"--components must be those of the model, in its order: {', '.join(components)}."
+            )
+        given["components"] = list(components)
+    return _of_all_files(arguments, lambda path: read_mixture(path, **given))
+
+
+def _of_all_files(arguments: argparse.Namespace, read: Callable[[str], Data]) -> Data:
     from eoscore.cli.outputs import same_file
 
     paths, given = arguments.data, options(arguments)
@@ -134,7 +195,7 @@ def dataset(arguments: argparse.Namespace, molar_mass: float | None = None) -> D
             "--skip numbers the rows of one file. With several, use --where, as in "
             "\"not (source == 'a.csv' and row == 12)\"."
         )
-    parts = [_read(path, given, molar_mass) for path in paths]
+    parts = list(map(read, paths))
     if len(parts) > 1:
         labels = [os.path.basename(path) for path in paths]
         parts = list(map(_labelled, parts, labels if len(set(labels)) == len(labels) else paths))
@@ -158,7 +219,7 @@ def _read(path: str, given: dict[str, Any], molar_mass: float | None) -> Dataset
     return read(path, molar_mass=molar_mass, **given)
 
 
-def _labelled(data: Dataset, label: str) -> Dataset:
+def _labelled(data: Any, label: str) -> Any:
     """With the file's name as the source of points that have none, so that a row can be found again."""
     import numpy as np
 
@@ -167,4 +228,6 @@ def _labelled(data: Dataset, label: str) -> Dataset:
         return part.replace(source=source) if len(part) else part
 
     others = [named(other) for other in data.measurements]
-    return named(data).replace(measurements=others, history=data.history._replace(python=""))
+    return (named(data) if hasattr(data, "source") else data).replace(
+        measurements=others, history=data.history._replace(python="")
+    )

@@ -27,7 +27,7 @@ def separator_of(lines: Sequence[str]) -> str:
     """The first separator that sets numbers apart and leaves few of them run together."""
     sample = [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)]
     sample = [line[:2000] for line in sample[:: len(sample) // 60 + 1]]
-    spaced = sum(any(map(is_number, line.split())) for line in sample)
+    spaced = sum(any(map(is_number, line.split())) for line in sample if "=" not in line)
     for separator in _SEPARATORS:
         rows = [[cell.strip() for cell in next(csv.reader([line], delimiter=separator))] for line in sample]
         numeric = [row for row in rows if len(row) > 1 and any(map(is_number, row))]

@@ -42,7 +42,8 @@ _AMOUNT = r"frac(?:tions?|\.)?|percent(?:age)?|(?=%)"
 _BASES = {
     "molality": re.compile(r"(?i)molality"),
     "mole": re.compile(
-        rf"(?i)(?<![a-w])mol(?:e|ar)?\.?[ _-]?(?:{_AMOUNT})|mol ?/ ?mol|(?<![a-w])mol(?:e|ar)?(?![a-z])"
+        rf"(?i)(?<![a-w])mol(?:e|ar)?\.?[ _-]?(?:{_AMOUNT})|amount fraction|mol ?/ ?mol|"
+        r"(?<![a-w])mol(?:e|ar)?(?![a-z])"
     ),
     "mass": re.compile(
         rf"(?i)(?:mass|weight|wt)\.?[ _-]?(?:{_AMOUNT})|(k?g) ?/ ?\1|w/w|(?<![a-w])(?:mass|wt)(?![a-z])"
@@ -62,7 +63,10 @@ _PHASES = {
     "y": _word(r"vap(?:ou?r|\.)?|gas|(?-i:[VG])"),
     "z": _word(r"overall|feed|total"),
 }
-_FILLER = _word(r"of|in|the|phase|exp(?:t|tl|erimental)?\.?|meas(?:ured)?|composition|fraction")
+_FILLER = _word(
+    r"of|in|the|phase|exp(?:t|tl|erimental)?\.?|meas(?:ured)?|composition|fraction|concentration|content"
+)
+_MODELLED = re.compile(r"(?<![A-Za-z])(?:cal|PR|SRK|SAFT|NRTL|UNIQUAC|UNIFAC|Wilson)(?![A-Za-z])")
 _SYMBOL = re.compile(
     r"(?P<letter>[xyzwXYWωmb])(?:[_ (]?(?P<number>\d{1,2})\)?(?![\w-]|,\d))?(?P<name>(?:[\W_].*|[A-Z].*)?)"
 )
@@ -81,9 +85,13 @@ def parse(header: str) -> Heading | None:
     if heading := _property(text) or _boundary(text) or _label(text):
         return heading
     own = headers.parse_header(header)
-    if headers.is_derived(text) or (own.role not in ("", "composition") and not _MOLALITY_UNIT.search(text)):
+    if is_derived(text) or (own.role not in ("", "composition") and not _MOLALITY_UNIT.search(text)):
         return None
-    return _uncertainty(text) or fraction(text)
+    return uncertainty(text) or fraction(text)
+
+
+def is_derived(text: str) -> bool:
+    return headers.is_derived(text) or _MODELLED.search(text) is not None
 
 
 def _property(text: str) -> Heading | None:
@@ -101,7 +109,10 @@ def _boundary(text: str) -> Heading | None:
     if not (found := _BOUNDARY.search(text)):
         return None
     rest = (text[: found.start()].rstrip("_ ,") + " " + text[found.end() :].lstrip("_")).replace("( )", "")
+    # "Boiling point (°C)" names no quantity but by its unit.
     heading = headers.parse_header(rest.strip())
+    if not heading.role and found.start() == 0 and headers.unit_in(text, "K"):
+        heading = headers.parse_header(f"T{rest}")
     return (
         attrs.evolve(heading, share=Share(phase=str(found.lastgroup))) if heading.role in ("T", "P") else None
     )
@@ -119,7 +130,8 @@ def _label(text: str) -> Heading | None:
     return None if found["unit"] else Heading("fluid", share=share)
 
 
-def _uncertainty(text: str) -> Heading | None:
+def uncertainty(text: str) -> Heading | None:
+    """That of a fraction, such as "u(x1)"."""
     text, coverage = headers.without_coverage(text)
     if not (found := _UNCERTAINTY.fullmatch(text.strip())):
         return None
@@ -167,7 +179,7 @@ def fraction(text: str, *, of_a_fluid: bool = False) -> Heading | None:
     is_named = of_a_fluid or re.search(r"(?i)composition|fraction", text)
     unit, factor, text = _scale_of(text)
     basis, text = _taken(_BASES, text)
-    phase, text = _taken(_PHASES, re.sub(r"(?<=\d)(?=[LV]\b)", " ", text.replace("%", " ")))
+    phase, text = _taken(_PHASES, re.sub(r"(?<=\d)(?=[LV]\b|exp)", " ", text.replace("%", " ")))
     text = _FILLER.sub(" ", text).strip(" _,*")
     lone = _LONE_SYMBOL.search(text := text.rstrip(" /^")) if basis or is_named else None
     if lone and lone.start():

@@ -16,9 +16,10 @@ _VALUE = re.compile(
 )
 _NAME = re.compile(
     r"(?<![\w(/])(?P<name>(?:[Ttθ](?:_?[469][08])?|[Pp]|ρ|rho|(?i:temp(?:erature|\.)?|pressure|density)"
-    r"|[xyw](?:_?\d|_\w+|\(\w+\))|x|(?i:mole|mass) fraction)"
+    r"|[xywz](?:_?\d|_\w+|\(\w+\))|x|(?i:mole|mass) fraction)"
     r"(?: ?/ ?[^\s=:]+| ?[(\[][^=:]{1,20}[)\]])?) ?(?P<sign>[=:≈])? ?$"
 )
+_SCALE = re.compile(r"(?i) ?(?:(?:(?:mole?|mass|wt|weight|vol)\.?[ -]?)?%(?: ?\(?[wv]/[wv]\)?)?|ppm\b)")
 _UNCERTAINTY = re.compile(r"\b[uU]\w* ?\(\w+\) ?= ?[\d.,eE-]+ ?[^\s,;]*")
 _PLAIN_WORDS = re.compile(
     r"(?i)(?<![\w-])(?:(?:table|run|series|set|block|isotherm|isobar|isochore|no|part)s?\.?(?: ?#?S?\d+\b)?"
@@ -36,8 +37,9 @@ _OTHER_USE = re.compile(
 class Statement(NamedTuple):
     heading: Heading
     number: str
-    #: As written, such as "x(CO2)".
+    #: As written, such as "x(CO2)", and of a composition what follows the number, such as "mol %".
     name: str = ""
+    scale: str = ""
 
 
 class Sentence(NamedTuple):
@@ -54,8 +56,11 @@ class Sentence(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        """Whether it says nothing besides the conditions and the fluid."""
-        return not self.subject or known_fluid(self.subject) is not None
+        """Whether it says nothing besides the conditions and the fluid, or "A (1) + B (2)"."""
+        if not self.subject or known_fluid(self.subject):
+            return True
+        *names, rest = re.split(r" ?\(\d\) ?", self.subject)
+        return len(names) > 1 and not rest and all(map(known_fluid, names))
 
     @property
     def may_head_rows(self) -> bool:
@@ -79,7 +84,9 @@ def parse(text: str) -> Sentence:
         named = _NAME.search(before)
         heading, length = _named(named, after) if named else _bare(before, after)
         if heading:
-            statements.append(Statement(heading, value["number"], named["name"].strip() if named else ""))
+            name = named["name"].strip() if named else ""
+            scale = after[:length].strip() if heading.role == "composition" else ""
+            statements.append(Statement(heading, value["number"], name, scale))
             rest += (before[: named.start()] if named else before) + " "
             position = value.end() + length
     return Sentence(tuple(statements), " ".join((rest + text[position:]).split()))
@@ -100,7 +107,8 @@ def _unit_at(text: str, role: str) -> tuple[str | None, int]:
 def _named(named: re.Match[str], after: str) -> tuple[Heading | None, int]:
     heading = headers.parse_header(named["name"], common_only=True)
     if heading.role == "composition":
-        return (heading if named["sign"] else None), 0
+        scale = _SCALE.match(after)
+        return (heading if named["sign"] else None), scale.end() if scale else 0
     if heading.quantity not in ("T", "P", "rho"):
         return None, 0
     if heading.unit is not None:
@@ -126,4 +134,4 @@ def spelt(statement: Statement) -> str:
     """Text that `parse` reads as the same statement."""
     heading = statement.heading
     name = statement.name if heading.role == "composition" else heading.role + heading.scale[-2:]
-    return f"{name} = {statement.number} {heading.unit or ''}".strip()
+    return f"{name} = {statement.number} {heading.unit or statement.scale}".strip()

@@ -92,7 +92,11 @@ class Assembly:
             usual = "LLE"
         elif "solubility" in said:
             usual = "solubility"
-        elif self.marks or (slots >= {"x", "y"} and "''" not in said) or (slots == {"y"} and not has_values):
+        elif (
+            self.marks
+            or (slots >= {"x", "y"} and "''" not in said)
+            or ("y" in slots and "x" not in slots and not has_values)
+        ):
             usual = "VLE"
         else:
             usual = "?" if not has_values or slots >= {"x", "y"} else ""
@@ -115,7 +119,7 @@ class Assembly:
             role for role in self.plain + self.saturated if self._is_wanted((_PLAIN | _SATURATED)[role])
         ]
         if not self.fractions.columns and wanted != ["B12"]:
-            faults.append(self._no_composition())
+            faults += [self._no_composition()] if any(table.headers) else []
         elif self._is_unclear():
             faults.append(self._which_equilibrium())
         has_own_pressure = "Z" in table and ("rho" in table or "v" in table)
@@ -179,7 +183,7 @@ class Assembly:
         citations = table._first("citation").coded[0] if "citation" in table else [table.citation]
         return MixtureDataset(
             self.system.names,
-            parts,
+            sorted(parts, key=lambda part: part.row[0]),
             molar_masses=self.system.masses,
             citation="; ".join(filter(None, citations)),
             passed_over=[each.column.header or each.column.title for each in self.passed_over],
@@ -205,7 +209,8 @@ class Assembly:
         composition = self._sole()
         source = self._source(table, composition)
         T, P = source.of("T"), source.of("P")
-        if self.marks and not (T.columns and P.columns):
+        has_two_phases = self.fractions.slots >= {"x", "y"} and not composition.is_stated.any()
+        if has_two_phases or (self.marks and not (T.columns and P.columns)):
             advice = "it is not clear of which phase it is. Name it like 'rho_liquid' or 'w_vapor'."
             self.reasons |= {column: advice for role in self.plain for column in table._holding(role)}
             return
@@ -227,8 +232,11 @@ class Assembly:
                 is_copy = repeats.copies(T.values, value.values, self.seen, self.labels.get("source"))
                 yield from self._points(kind, has(value.values) & ~is_copy, composition, T, None, value)
             else:
-                is_stated = np.any([has(table._written(c)) for c in value.columns or T.columns], axis=0)
-                rows = is_stated & bool(value.columns) & (True if is_not_one is None else ~is_not_one)
+                # A value by mass is NaN in a row that lacks its composition, but that row is still missed.
+                stated = [has(table._written(c)) for c in value.columns if not c.heading.uncertainty]
+                rows = np.any([has(value.values), *stated], axis=0) & (
+                    True if is_not_one is None else ~is_not_one
+                )
                 yield from self._points(kind, rows, composition, T, P, value, phase)
 
     def _has(self, kind: str) -> bool:
@@ -334,19 +342,25 @@ class Assembly:
             kind = (_PLAIN | _SATURATED).get(column.heading.quantity)
             if kind and not self._is_wanted(kind):
                 self.seen |= has(column.numbers[table._chosen])
-        self.reasons |= dict.fromkeys(table._holding("P_sat"), "")
+        pure = [column for column in absence.unknown(table) if absence.role_by_unit(column) == "P_sat"]
+        self.reasons |= dict.fromkeys(table._holding("P_sat") + pure, "")
         kept = ~self.excluded & (self.seen if self.seen.any() else True)
         self.passed_over = leftovers(table, self.options, self.used, self.reasons, kept)
         used = {column.number for column in self.used}
+
+        def is_suspect(column: Column) -> bool:
+            # The feed of a flash is no measurement.
+            return self.options.properties is None and share_of(column).phase != "z"
+
         self.passed_over += [
-            Leftover(column, "no point takes its composition from it.", self.options.properties is None)
+            Leftover(column, "no point takes its composition from it.", is_suspect(column))
             for column in self.fractions.table._holding("composition") + table._holding("u_composition")
             if column.number not in used and np.nan_to_num(column.numbers[table._chosen][kept]).any()
         ]
         self.warnings += [
             Caution("column_left_out", f"{table.name}, {column.title} is not used: {reason}")
-            for column, reason, is_suspect in self.passed_over
-            if is_suspect
+            for column, reason, is_missed in self.passed_over
+            if is_missed
         ]
         is_missing = self.incomplete | ~self.seen
         if is_missing.any():

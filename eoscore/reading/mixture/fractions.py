@@ -18,7 +18,7 @@ from eoscore.reading.options import MixtureOptions
 from eoscore.reading.points.series import has
 from eoscore.reading.points.uncertainties import coverage_of
 from eoscore.reading.refusals import Fault, error_of, faults_of, refusal
-from eoscore.reading.table.columns import Column, shorten
+from eoscore.reading.table.columns import MEASURED, Column, shorten
 from eoscore.reading.table.table import Table
 
 #: Where the composition of each `Share.phase` goes: "x" and "y" are two phases, and "z" is the whole.
@@ -94,13 +94,30 @@ class Fractions:
         return _SLOTS.get(share_of(column).phase, self._unphased)
 
     def _place(self, column: Column) -> int | None:
-        return self.system.place(share_of(column).owner)
+        share = share_of(column)
+        is_solute = share.phase == "solubility" or share.basis == "molality"
+        if not share.owner and is_solute and "solute" in self.system.labels:
+            return self.system.place("solute")
+        return self.system.place(share.owner)
 
     def _basis(self, column: Column) -> str:
         share = share_of(column)
         if column.heading.unit in ("mol/kg", "mmol/kg"):
             return "molality"
         return share.basis if share.is_spelt else self.options.basis or share.basis
+
+    def meanings(self) -> dict[int, str]:
+        """By the number of each column that has an owner: "x: mass fraction of ethanol" or the like."""
+        found: dict[int, str] = {}
+        for column in self.columns:
+            if (place := self._place(column)) is not None:
+                basis, name = self._basis(column), self.system.names[place]
+                what = basis if basis == "molality" else f"{basis} fraction".strip()
+                earlier = found.get(column.number)
+                found[column.number] = (
+                    f"{earlier}, {name}" if earlier else f"{self._slot(column)}: {what} of {name}"
+                )
+        return found
 
     def faults(self) -> list[Fault]:
         """All that keeps the compositions from being read."""
@@ -117,6 +134,13 @@ class Fractions:
         system, basis = self.system, self._basis(column)
         if self._place(column) is None:
             yield self._whose(column)
+        if (
+            not share_of(column).phase
+            and self.slots == {"y", "z"}
+            and not any(role in self.table for role in MEASURED)
+        ):
+            text = f"it is not said of which phase this is. Name it like '{column.header} liquid'."
+            yield Fault(text, column.title, {"columns": {column.key: ...}})
         if not basis:
             yield Fault(
                 "it is not said whether this is by 'mole' or by 'mass'.", column.title, {"basis": ...}
@@ -134,11 +158,11 @@ class Fractions:
 
     def _whose(self, column: Column) -> Fault:
         owner, names = share_of(column).owner, [self.system.names[place] for place in self.system.present]
-        letter = "w" if self._basis(column) == "mass" else self._slot(column)
+        letter = {"mass": "w", "molality": "molality"}.get(self._basis(column), self._slot(column))
         if owner.isdecimal() and not 0 < int(owner) <= len(names):
             text = f"there is no component {owner} in {' + '.join(names)}. Name them all."
             return Fault(text, column.title, {"components": [...] * max(min(int(owner), 30), 2)})
-        if owner.isdecimal() or (not owner and len(names) == 2):
+        if owner.isdecimal() or (not owner and len(names) == 2 and "1" not in self.system.labels):
             text = (
                 "the file does not say whose fraction this is. List the components in the order in which it "
                 f"numbers them: {as_option('numbering', names)} if {names[0]} is the first."
@@ -222,7 +246,9 @@ class Fractions:
         if self._basis(columns[0]) != "molality":
             total, is_whole = np.nansum(given, axis=1), has(*given.T)
             wrong = (total > 1 + SUM_TOLERANCE) | (is_whole & (total < 1 - SUM_TOLERANCE))
-            table._refuse(wrong, columns[-1], "and the other fractions of its row do not sum to 1")
+            table._refuse(
+                wrong, columns[-1], "and the rest of its row do not sum to 1, as all the components must"
+            )
         own = convert(given)
         x = np.where(np.isnan(own[:, :1]), np.nan, np.zeros(len(self.system.names)))
         x[:, present] = own

@@ -1,19 +1,29 @@
 """`read_mixture`: from a file, a frame or a mapping to the dataset of a mixture."""
 
+import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from eoscore._support.wording import placed
+import numpy as np
+
+from eoscore._support.wording import as_option, placed
+from eoscore.data.dataset import Dataset
 from eoscore.data.mixture import MixtureDataset
 from eoscore.errors import Caution, DataError
 from eoscore.kernel.interfaces.reader import Reader
 from eoscore.reading import selection
-from eoscore.reading.mixture import systems
+from eoscore.reading.grid.layout import Omission
+from eoscore.reading.mixture import limits, systems
 from eoscore.reading.mixture.assembly import Assembly, holds_measurements
 from eoscore.reading.options import MixtureOptions
+from eoscore.reading.points.plausibility import doubt_about_units
 from eoscore.reading.read import Reading
 from eoscore.reading.table.table import Table
 from eoscore.substances.fluids import Fluid
+from eoscore.substances.names import find_fluid, known_fluid
+
+#: So many rows tell whose fractions a table holds.
+_SAMPLE = 5000
 
 
 def read_mixture(
@@ -71,6 +81,8 @@ class MixtureReading(Reading):
 
     def __init__(self, source: Any, given: Mapping[str, Any]) -> None:
         super().__init__(source, given)
+        #: By the name of each table and the number of its column: whose fraction it is.
+        self.meanings: dict[str, dict[int, str]] = {}
         for name in {"components", "numbering"} & self.given.keys():
             self.given[name] = self.arguments[name] = list(getattr(self.options, name))
 
@@ -84,7 +96,7 @@ class MixtureReading(Reading):
             tables = selection.by_sheet(self._of_mixtures(tables), self.name)
             readable = self._useful(tables, lambda table: bool(table.problem) or holds_measurements(table))
             names = systems.components_of(readable, options, self.name)
-            tables = systems.chosen(tables, names, options, self.name)
+            tables, every = systems.chosen(tables, names, options, self.name), tables
             broken = [f"{table.name} is left out: {table.problem}" for table in tables if table.problem]
             if len(broken) == len(tables):
                 raise DataError(selection.listed(broken))
@@ -92,6 +104,9 @@ class MixtureReading(Reading):
             useful = self._useful([table for table in tables if not table.problem], holds_measurements)
             self._check_coverage(useful)
             first, *others = self._each(useful, lambda table: self._mixture_of(table, names))
+        for table in every:
+            if table not in tables and table.name in self.omitted:
+                self.omitted[table.name].append(Omission(table.row, f"they are of {table.fluid}"))
         data = sum(others, first)
         if not len(data):
             raise self._nothing_complete()
@@ -128,7 +143,47 @@ class MixtureReading(Reading):
         self.warnings += [placed(table.name, warning) for warning in table.warnings]
         system = systems.system_of(table, names, self.options, self.warnings)
         assembly = Assembly(table, system, self.options, self.warnings)
+        self.meanings[table.name] = assembly.fractions.meanings()
         data = assembly.dataset()
         self.omitted[table.name] += assembly.omitted
         self.passed_over[table.name] = assembly.passed_over
+        self._check_units(table, data)
+        if len(system.names) == 2:
+            self._check_limits(table, system, data)
         return data
+
+    def _check_units(self, table: Table, data: MixtureDataset) -> None:
+        for part in data.measurements:
+            if part.kind == "rho" and part.P is not None and part.value is not None and part.x is not None:
+                # Liquids of two compositions may differ in molar density as much as a liquid and a gas.
+                first, counts = np.unique(part.x[:, 0], return_counts=True)
+                rows = part.x[:, 0] == first[counts.argmax()]
+                points = Dataset(T=part.T[rows], P=part.P[rows], rho=part.value[rows])
+                if doubt := doubt_about_units(points, "molar_masses"):
+                    self.warnings.append(Caution("suspect_units", f"{table.name}: {doubt}"))
+
+    def _check_limits(self, table: Table, system: systems.System, data: MixtureDataset) -> None:
+        # Only the user's own word is worth the time that the plugins take to look a fluid up.
+        is_told = self.options.numbering or self.options.columns
+        fluids = [fluid for fluid in map(find_fluid if is_told else known_fluid, system.names) if fluid]
+        if len(fluids) < 2:
+            return
+
+        def sample(system: systems.System) -> MixtureDataset | None:
+            rows = np.arange(len(table)) % (len(table) // _SAMPLE + 1) == 0
+            with contextlib.suppress(DataError):
+                return Assembly(table.select(rows), system, self.options, []).dataset()
+            return None
+
+        own = (sample(system) if len(table) > _SAMPLE else None) or data
+        found = limits.verdict(own, lambda: sample(system._replace(is_swapped=not system.is_swapped)), fluids)
+        if found.swapped:
+            text = (
+                f"its {found.swapped} are not those of {' + '.join(system.names)} at these compositions, but "
+                "suit them with the two exchanged. Check whose fractions the columns hold"
+            )
+            text += f", and {as_option('numbering')}." if self.options.numbering else "."
+            self.warnings.append(Caution("swapped_components", f"{table.name}: {text}"))
+        if found.is_out_of_scale:
+            text = "its pressures are far from those of its components. Check the units of T and P."
+            self.warnings.append(Caution("suspect_units", f"{table.name}: {text}"))

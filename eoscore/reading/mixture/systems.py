@@ -34,7 +34,8 @@ class System(NamedTuple):
     present
         The places, among ``names``, of those that the table is about.
     labels
-        The place of the component for each of the file's own labels: "1", "2" or "solute".
+        The place of the component for each of the file's own labels: "1", "2" or "solute". Only the user
+        can say whose the label "" is, that of a header with no owner.
     """
 
     names: tuple[str, ...]
@@ -44,9 +45,8 @@ class System(NamedTuple):
     is_swapped: bool = False
 
     def place(self, owner: str) -> int | None:
-        """A header that names no owner speaks of the solute, or of the first component of two."""
         if not owner:
-            place = self.labels.get("solute", self.labels.get("1")) if len(self.present) == 2 else None
+            place = self.labels.get("") if len(self.present) == 2 else None
         elif owner.isdecimal() or owner.lower() in self.labels:
             place = self.labels.get(owner.lower())
         else:
@@ -134,7 +134,7 @@ def _numbered(remark: str, wanted: Sequence[str]) -> dict[str, str]:
 def members(table: Table, wanted: Sequence[str]) -> list[Names]:
     """The compounds of a table, where it lists them all apart from its headers."""
     labelled = stated(table, wanted)
-    if len(labelled) > 1 or table.components:
+    if len(labelled) > 1 or table.components or (labelled and len(_label_columns(table).keys() - {""}) > 1):
         return list(labelled.values())
     return [(name.strip(),) for name in table.fluid.split(" + ")] if " + " in table.fluid else []
 
@@ -194,9 +194,10 @@ def chosen(tables: Sequence[Table], names: Sequence[str], options: MixtureOption
             raise DataError(f"{text} It holds: {_described(tables, names)}.")
         tables = found
     places = {table: {_place(each, names) for each in members(table, names)} for table in tables}
-    if options.numbering or options.fluid:
-        # The user knows what a title's names stand for.
-        places |= {table: set() for table in tables if not table.components and len(tables) == 1}
+    if (options.numbering or options.fluid) and len(tables) == 1 and not tables[0].components:
+        # The user knows what a name stands for that eoscore does not.
+        foreign = [each[0] for each in members(tables[0], names) if _place(each, names) is None]
+        places |= {tables[0]: set()} if foreign and not any(map(known_fluid, foreign)) else {}
     found = [table for table, each in places.items() if None not in each and len(each) != 1]
     unnamed = [table for table in found if not places[table]]
     if len({table.fluid for table in unnamed}) > 1 or 0 < len(unnamed) < len(found):
@@ -226,6 +227,8 @@ def system_of(
                 f"Leave out {as_option('numbering')}. If the file is wrong, name each fraction in "
                 f"{as_option('columns')}."
             )
+    if options.numbering:
+        labels[""] = labels["1"]
     unused = [str(number + 1) for number in range(len(present)) if str(number + 1) not in labels]
     if len(unused) == 1:
         rest = set(present) - {place for label, place in labels.items() if label.isdecimal()}

@@ -12,7 +12,7 @@ _DENSEST = 2e5
 _LIQUID_SPAN = 4.5
 
 
-def doubt_about_units(data: Dataset) -> str:
+def doubt_about_units(data: Dataset, option: str = "molar_mass") -> str:
     """Why Z = P/(rho R T) suggests that a unit is wrong, or "" if it does not."""
     if not len(data):
         return ""
@@ -35,5 +35,5 @@ def doubt_about_units(data: Dataset) -> str:
         return ""
     return (
         f"{found}. A unit or the molar mass is probably wrong: check {as_option('units')} and "
-        f"{as_option('molar_mass')}."
+        f"{as_option(option)}."
     )

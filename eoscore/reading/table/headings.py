@@ -23,7 +23,6 @@ from eoscore.reading.refusals import refusal
 from eoscore.reading.table.columns import Column, group_of
 
 ROLES = ("T", "P", "rho", "composition")
-_PERCENT = re.compile(r"(?i)(?:\b(?:mole?|mass|wt|weight|vol)\.?[ -]?)?%|\bppm\b")
 
 
 class Mention(NamedTuple):
@@ -146,14 +145,14 @@ def columns_from(
 
 
 def _fraction_columns(sure: Sequence[Mention], which: Rows, like: Column) -> list[Column]:
-    stated = [{found.name: found.number for found in m.sentence.of("composition")} for m in sure]
+    stated = [
+        {f"{found.name} {found.scale}".strip(): found.number for found in mention.sentence.of("composition")}
+        for mention in sure
+    ]
     columns = []
-    for name in dict.fromkeys(name for each in stated for name in each):
-        # A heading's "0.25 %" or "25 wt%" says what its name does not.
-        rests = {m.sentence.rest for m, each in zip(sure, stated, strict=True) if name in each}
-        header = " ".join([name, *sorted({unit for rest in rests for unit in _PERCENT.findall(rest)})])
+    for header in dict.fromkeys(header for each in stated for header in each):
         heading = mixture_headers.parse(header) or Heading("composition", share=Share())
-        cells = np.array([float(each.get(name, "nan").replace(",", ".")) for each in stated])[which]
+        cells = np.array([float(each.get(header, "nan").replace(",", ".")) for each in stated])[which]
         columns.append(attrs.evolve(like, header=header, heading=heading, cells=cells, origin="layout"))
     return columns
 

@@ -20,12 +20,24 @@ def understood(columns: Sequence[Column], components: Sequence[str]) -> list[Col
     phases = {c.heading.share.phase for c in found if c.heading.role == "composition" and c.heading.share}
     # A bare z or w is Z or the speed of sound, unless nothing else says what the mixture is.
     letters = ("z", "w") if not phases else ("z",) if {"x", "y"} <= phases and "z" not in phases else ()
-    return [
+    found = [
         attrs.evolve(c, heading=mixture_headers.fraction(c.header) or c.heading)
         if c.header in letters and c.origin == "header" and not (c.numbers > 1).any()
         else c
         for c in found
     ]
+    return [_of_a_fraction(c, found) if c.heading.uncertainty and c.origin == "header" else c for c in found]
+
+
+def _of_a_fraction(column: Column, columns: Sequence[Column]) -> Column:
+    """Beside "z1" or "w1", "u(z)" and "u(w)" are not those of Z or the speed of sound."""
+    letter = {"Z": "z", "w": "w"}.get(column.heading.role, "")
+    owners = {c.heading.role for c in columns if c.header[:1] == letter and not c.heading.uncertainty}
+    if letter and letter in column.header and "composition" in owners and column.heading.role not in owners:
+        heading = mixture_headers.uncertainty(units.plain(column.header))
+        if heading and heading.share and not heading.share.owner:
+            return attrs.evolve(column, heading=heading)
+    return column
 
 
 def _heading(column: Column, names: set[str]) -> Heading:
@@ -37,7 +49,9 @@ def _heading(column: Column, names: set[str]) -> Heading:
         return heading
     if own.role not in ("", "composition") or own.uncertainty:
         return own
-    named = None if headers.is_derived(header) else mixture_headers.fraction(header, of_a_fluid=True)
+    if mixture_headers.is_derived(header):
+        return Heading()
+    named = mixture_headers.fraction(header, of_a_fluid=True)
     if named and (own.role or (_is_owned(named, names) and not (column.numbers < 0).any())):
         return named
     return Heading()
