@@ -24,6 +24,7 @@ class Tally:
         self.causes: Counter[str] = Counter()
         self.extrapolated = 0
         self.choices: Counter[str] = Counter()
+        self.doubts: Counter[tuple[str, str]] = Counter()
         self.solid = 0
         #: The lowest pressure among the solid states, and the melting temperature there.
         self._melting = (math.inf, math.nan)
@@ -38,6 +39,12 @@ class Tally:
     def extrapolate(self, mask: Mask) -> None:
         with self._lock:
             self.extrapolated += int(np.count_nonzero(mask))
+
+    def doubt(self, mask: Mask, code: str, text: str) -> None:
+        """Record some other extrapolation. The text reads on from "3 of 5 states"."""
+        if count := int(np.count_nonzero(mask)):
+            with self._lock:
+                self.doubts[code, text] += count
 
     def freeze(self, line: MeltingLine | None, T: Array, P: Array, found: Array) -> None:
         """Record the states that lie in the solid, but for those where ``found`` is NaN."""
@@ -92,6 +99,8 @@ class Tally:
                 ),
                 ExtrapolationWarning,
             )
+        for (code, text), count in sorted(self.doubts.items()):
+            warn(Caution(code, f"{count} of {total} states {text}"), ExtrapolationWarning)
         if self.solid:
             P, T = self._melting
             text = (

@@ -68,11 +68,13 @@ class MeltingLine:
         """The melting temperature, to the few digits that a message needs."""
         return float(np.interp(P, *self._table))
 
+    def hottest(self, P: float) -> float:
+        """A temperature above which nothing is solid, up to this pressure."""
+        return float(self._hottest[min(int(np.searchsorted(self._table[0], P)), len(self._hottest) - 1)])
+
     def solid(self, T: Array, P: Array) -> Mask:
         """Below the triple point's pressure nothing counts, since the sublimation line is not known."""
-        pressures = self._table[0]
-        highest = P.max(initial=-math.inf)  # a NaN sorts last, which only widens the screen
-        mask = T < self._hottest[min(int(np.searchsorted(pressures, highest)), len(pressures) - 1)]
+        mask = T < self.hottest(P.max(initial=-math.inf))  # a NaN sorts last, which only widens the screen
         if mask.any():
             mask[mask] = self._exactly(T[mask] + _MARGIN, P[mask])
         return mask

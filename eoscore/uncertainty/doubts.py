@@ -72,12 +72,17 @@ def _subject(name: str) -> str:
     return label if label == name and len(label) <= 2 else f"the {label}"
 
 
-def warn_of(name: str, count: Count, total: int, read: str = "") -> None:
-    """``total`` is 0 for what belongs to no state. ``read`` is what was asked for, if another name."""
+def warn_of(name: str, count: Count, total: int, read: str = "", owner: str = "") -> None:
+    """``total`` is 0 for what belongs to no state. ``read`` is what was asked for, if another name.
+
+    ``owner`` is the component of a mixture whose equation this is.
+    """
     if not count.doubted:
         return
     _, tolerance, remedy = CRITERIA[name]
-    subject = _subject(name) + (f", on which {read} rests," if read else "")
+    subject = (
+        _subject(name) + (f" of {owner}" if owner else "") + (f", on which {read} rests," if read else "")
+    )
     size, measure = f"{100 * tolerance:g} %", f"Measure {remedy}{' there' if total else ''}"
     if 2 * count.open >= count.doubted:
         text = (
@@ -120,11 +125,16 @@ class Reader:
     """A state calls it with the name of each property that is read. It warns once of each criterion."""
 
     def __init__(
-        self, parts: Sequence[tuple[Values, Any]], flags: int, inputs: Sequence[str], total: int
+        self,
+        parts: Sequence[tuple[Values, Any]],
+        flags: int,
+        inputs: Sequence[str],
+        total: int,
+        owner: str = "",
     ) -> None:
         """``parts`` pairs T with its flags."""
         self.parts, self.left, self.total = parts, flags, total
-        self.given = tuple(inputs)
+        self.given, self.owner = tuple(inputs), owner
 
     def __call__(self, read: str) -> None:
         for name in _criteria(read, self.given):
@@ -133,7 +143,7 @@ class Reader:
                 count = Count()
                 for T, flags in self.parts:
                     count.add(np.atleast_1d(T), verdicts_of(np.atleast_1d(flags), name))
-                warn_of(name, count, self.total, "" if name == MOLAR.get(read, read) else read)
+                warn_of(name, count, self.total, "" if name == MOLAR.get(read, read) else read, self.owner)
 
 
 @cache

@@ -171,6 +171,19 @@ class Watch:
             doubts.warn_of_phase(doubts.Count(T, flags & PHASE), total)
         state._on_read = doubts.Reader(parts, together, inputs, total)
 
+    def in_mixture(
+        self, T: Array, own_T: Array, own_rho: Array, inputs: Sequence[str], owner: str
+    ) -> doubts.Reader | None:
+        """For a mixture's states, whose phases use the equation at the states in each row of the others."""
+        if (cells := self._cells or self._find_cells()) is None:
+            return None
+        used = own_T > 0
+        with quietly():
+            P: Any = self.eos.pressure(own_T[used], own_rho[used])
+        flags = np.zeros(used.shape, dtype=np.uint32)
+        flags[used], together = cells.over(own_T[used], P, own_rho[used])
+        return doubts.Reader([(T, np.bitwise_or.reduce(flags, axis=1))], together, inputs, len(T), owner)
+
     def _flags_of(self, points: Points, cells: Cells, is_saturated: bool) -> tuple[list[Any], int]:
         """T and the flags of the states of one phase, then of any of two; and all the flags together."""
 

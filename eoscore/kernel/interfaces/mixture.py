@@ -55,6 +55,9 @@ class MixtureModel(_Declarations):
     pure_error: ClassVar[float] = 0.03
     #: The prefix of the published sets that serve a fit by the model's name, if it is not that name.
     sets_prefix: ClassVar[str | None] = None
+    #: Whether each component's formula is taken at the mixture's reduced T and density, and not at its T.
+    #: That tells the kernel where to look for the limits of the component's equation.
+    reduces_components: ClassVar[bool] = False
 
     components: tuple[Model, ...] = attrs.field(converter=tuple[Model, ...])
     varying: tuple[str, ...] = attrs.field(default=(), converter=tuple[str, ...], kw_only=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from operator import mul
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,10 +13,10 @@ from eoscore._support.types import Array, Mask, Phase
 from eoscore.errors import EoscoreError, RequestError, UnavailableError
 from eoscore.kernel._native.machine import Machine
 from eoscore.kernel.formula.mixed import MixtureFormula, Slope, mixture_formula
-from eoscore.kernel.interfaces.metadata import Range
 from eoscore.thermo.equation import DENSEST
 from eoscore.thermo.mixture._native.calls import Solvers
 from eoscore.thermo.mixture._native.lanes import run_machine
+from eoscore.thermo.mixture.limits import Limits, MeanRange
 
 if TYPE_CHECKING:
     from eoscore.eos import EOS
@@ -214,6 +213,10 @@ class MixtureEquation:
     def range(self) -> MeanRange:
         return MeanRange([component.range for component in self.components])
 
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(self)
+
 
 def _measured_scale(component: EOS) -> tuple[float, float] | None:
     try:
@@ -223,42 +226,3 @@ def _measured_scale(component: EOS) -> tuple[float, float] | None:
     except EoscoreError:
         return None
     return critical.T, 1.12 * liquid if liquid > 2 * critical.rho else 3.3 * critical.rho
-
-
-class MeanRange:
-    """The components' ranges, weighted by a phase's composition.
-
-    What they all share would be far too little: natural gas is liquefied below the triple points of half
-    its components. The upper limits are averaged as reciprocals, since some are infinite.
-    """
-
-    def __init__(self, ranges: list[Range]) -> None:
-        self._limits = []
-        for index, name in enumerate(("T", "P", "rho")):
-            low, high = np.array([each._limits(name, computed=name != "T") for each in ranges]).T
-            if (low > 0).any() or np.isfinite(high).any():
-                self._limits.append((index, np.column_stack([np.maximum(low, 0), 1 / high])))
-        self._listed = [(index, limits.T.tolist()) for index, limits in self._limits]
-
-    def __bool__(self) -> bool:
-        return bool(self._limits)
-
-    def outside(self, T: Array, P: Array, rho: Array, x: Array) -> Mask:
-        """Which phases lie outside. A NaN does not count."""
-        found = np.zeros(x.shape[:-1], dtype=bool)
-        for index, limits in self._limits:
-            values, mean = (T, P, rho)[index], x @ limits
-            found |= (np.maximum(values, 0) < mean[..., 0]) | (values * mean[..., 1] > 1)
-        return found
-
-    def holds(self, T: float, P: float, phases: list[list[float]]) -> bool:
-        """The opposite of `outside`, for one state whose phases are rows of a share, a density and x."""
-        for _, rho, *x in phases:
-            for index, (lows, inverse_highs) in self._listed if rho == rho else ():
-                value = (T, P, rho)[index]
-                if value < sum(map(mul, x, lows)) or value * sum(map(mul, x, inverse_highs)) > 1:
-                    return False
-        return True
-
-    def __str__(self) -> str:
-        return "the mean of the components' ranges, weighted by the composition of each phase"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from copy import copy
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,11 +19,11 @@ from eoscore.thermo.mixture import critical, curves, searches, virial
 from eoscore.thermo.mixture.boundary import Boundary, Branch, from_quality
 from eoscore.thermo.mixture.equation import MixtureEquation
 from eoscore.thermo.mixture.inputs import SUM_TOLERANCE, Batch, as_fractions, in_shape, normalized
-from eoscore.thermo.mixture.outcomes import OUT_OF_REACH, UNSTABLE, count_failures
+from eoscore.thermo.mixture.outcomes import OUT_OF_REACH, SOLVED, UNSTABLE, count_failures
 from eoscore.thermo.mixture.points import LN_P, LN_T, Points, joined
 from eoscore.thermo.mixture.properties import require
 from eoscore.thermo.mixture.results import Curve, Equilibrium, MixtureCriticalPoint
-from eoscore.thermo.mixture.splits import Splits, flash, is_outside
+from eoscore.thermo.mixture.splits import Splits, flash
 from eoscore.thermo.mixture.state import MixtureState
 from eoscore.thermo.pure.density import check_phase
 from eoscore.thermo.states.properties import MOLAR
@@ -66,8 +67,9 @@ def _record(
     equation: MixtureEquation, batch: Batch, splits: Splits, causes: dict[int, str] | None = None
 ) -> None:
     count_failures(batch.tally, splits.status, causes)
-    if equation.range:
-        batch.tally.extrapolate(is_outside(equation, splits))
+    is_solved = (splits.status == SOLVED)[:, None]
+    rho = np.where(is_solved, splits.densities, np.nan)
+    equation.limits.record(batch.tally, splits.T, splits.P, rho, splits.compositions)
 
 
 def _warn(equation: MixtureEquation, batch: Batch) -> None:
@@ -88,8 +90,7 @@ def pressure(equation: MixtureEquation, T: Any, rho: Any, x: Any) -> Values:
         is_meaningless = ~np.isfinite(P)
         batch.tally.fail(is_meaningless, "beyond the density at which the formula ends")
         result[rows] = np.where(is_meaningless, np.nan, P)
-        if equation.range:
-            batch.tally.extrapolate(equation.range.outside(T, P, rho, x) & ~is_meaningless)
+        equation.limits.record(batch.tally, T, P, np.where(is_meaningless, np.nan, rho)[:, None], x[:, None])
 
     batch.each(work)
     _warn(equation, batch)
@@ -97,6 +98,9 @@ def pressure(equation: MixtureEquation, T: Any, rho: Any, x: Any) -> Values:
 
 
 def density(equation: MixtureEquation, T: Any, P: Any, x: Any, phase: Phase) -> Values:
+    if equation.limits.has_fits:
+        # Only a whole state can be set against the components' data.
+        return copy(state(equation, {"T": T, "P": P}, x, phase, None).rho)
     phase = _phase_for(equation, phase)
     batch = Batch(equation.size, x, T=T, P=P)
     result = batch.blank()
@@ -132,7 +136,7 @@ def quick_state(equation: MixtureEquation, T: Any, P: Any, x: Any) -> MixtureSta
         return None
     row = np.array([[T, P, *[each / total for each in fractions]]])
     splits = flash(equation, row[:, 0], row[:, 1], row[:, 2:])
-    if splits.status[0] or not equation.range.holds(T, P, splits.table[0].tolist()):
+    if splits.status[0] or not equation.limits.hold(T, P, splits.table[0].tolist()):
         return None
     return MixtureState(equation, splits, ())
 
@@ -175,7 +179,8 @@ def state(
 
     batch.each(work, positive=() if phase == "liquid" else ("P",))
     _warn(equation, batch)
-    return MixtureState(equation, found[0] if found else Splits.blank(1, equation.size), batch.shape)
+    splits = found[0] if found else Splits.blank(1, equation.size)
+    return MixtureState(equation, splits, batch.shape, tuple(inputs))
 
 
 def one_of(method: str, T: Any, P: Any) -> tuple[str, Any]:
@@ -210,6 +215,8 @@ def boundary_point(
 
     batch.each(work, positive=("P",))
     _warn(equation, batch)
+    if read := equation.limits.reader(T, phases[:, :, 0], phases[:, :, 1:], ()):
+        read("fugacity_coefficient")
     fields = (T, P, phases[:, 1, 1:], phases[:, 0, 1:], phases[:, 1, 0], phases[:, 0, 0])
     return Equilibrium(*(in_shape(field, batch.shape) for field in fields))
 
@@ -284,10 +291,11 @@ def _curve(equation: MixtureEquation, pieces: list[curves.Piece], given: dict[st
         text = "A curve stops short, where the equations have no solution that follows on from it."
         warn(Caution("incomplete_curve", text), NoSolutionWarning)
     batch = Batch(equation.size, liquid[:, 1:])
-    if equation.range:
-        outside = [equation.range.outside(T, P, phase[:, 0], phase[:, 1:]) for phase in (liquid, vapor)]
-        batch.tally.extrapolate(outside[0] | outside[1])
+    both = np.stack([liquid, vapor], axis=1)
+    equation.limits.record(batch.tally, T, P, both[:, :, 0], both[:, :, 1:])
     _warn(equation, batch)
+    if read := equation.limits.reader(T, both[:, :, 0], both[:, :, 1:], ()):
+        read("fugacity_coefficient")
     numbers = np.repeat(np.arange(len(pieces)), [len(piece.kinds) for piece in pieces])
     phases = (liquid[:, 1:], vapor[:, 1:], liquid[:, 0], vapor[:, 0])
     quality = np.full(len(T), np.nan) if given else points.quality
@@ -301,10 +309,8 @@ def _virial(equation: MixtureEquation, T: Any, x: Any, compute: Callable[[Array,
     def work(rows: Any, x: Array, T: Array) -> None:
         result[rows] = values = compute(T, x)
         batch.tally.fail(np.isnan(values), "where the formula or the composition gives no such coefficient")
-        if equation.range:
-            batch.tally.extrapolate(
-                equation.range.outside(T, np.full(len(T), np.nan), np.full(len(T), np.nan), x)
-            )
+        unknown = np.full(len(T), np.nan)
+        equation.limits.record(batch.tally, T, unknown, unknown[:, None], x[:, None], of_T=True)
 
     batch.each(work)
     _warn(equation, batch)
@@ -347,7 +353,7 @@ def azeotropes(equation: MixtureEquation, fixed: str, value: Any) -> list[Equili
         field[rows] for field in (curve.T, curve.P, curve.x, curve.rho_liquid, curve.rho_vapor)
     )
     batch = Batch(equation.size, x)
-    batch.tally.extrapolate(equation.range.outside(T, P, liquid, x))
+    equation.limits.record(batch.tally, T, P, liquid[:, None], x[:, None])
     _warn(equation, batch)
     return [
         Equilibrium(T[k].item(), P[k].item(), x[k], x[k].copy(), liquid[k].item(), vapor[k].item())

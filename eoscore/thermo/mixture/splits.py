@@ -84,11 +84,6 @@ def flash(equation: MixtureEquation, T: Array, P: Array, z: Array, phase: Phase 
     return Splits(T, P, z, table, status)
 
 
-def is_outside(equation: MixtureEquation, splits: Splits) -> Mask:
-    T, P = splits.T[:, None], splits.P[:, None]
-    return np.logical_or.reduce(equation.range.outside(T, P, splits.densities, splits.compositions), axis=1)
-
-
 def labels(equation: MixtureEquation, splits: Splits) -> np.ndarray:
     """For each state, a word for its one phase or for the number of them."""
     rho, x = splits.densities[:, 0], splits.compositions[:, 0]

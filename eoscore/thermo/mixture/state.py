@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -34,8 +35,14 @@ class MixtureState:
     properties; the former, and ``ln_phi``, have a last axis for the components.
     """
 
-    def __init__(self, equation: MixtureEquation, splits: Splits, shape: tuple[int, ...]) -> None:
-        self._equation, self._splits, self.shape = equation, splits, shape
+    def __init__(
+        self,
+        equation: MixtureEquation,
+        splits: Splits,
+        shape: tuple[int, ...],
+        inputs: tuple[str, ...] = ("T", "P"),
+    ) -> None:
+        self._equation, self._splits, self.shape, self._inputs = equation, splits, shape, inputs
         self._values: dict[str, Any] = {}
 
     @cached_property
@@ -66,7 +73,10 @@ class MixtureState:
         properties wherever a state has fewer.
         """
         count = MOST_PHASES if self.shape else self.n_phases
-        return tuple(MixturePhase(self._equation, self._splits, self.shape, place) for place in range(count))
+        return tuple(
+            MixturePhase(self._equation, self._splits, self.shape, place, self._inputs)
+            for place in range(count)
+        )
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in table():
@@ -83,7 +93,14 @@ class MixtureState:
             require(self._equation, name)
         if name not in self._values:
             self._values[name] = in_shape(self._flat(name), self.shape)
+            if self._equation.limits.has_fits and self._on_read:
+                self._on_read(name)
         return self._values[name]
+
+    @cached_property
+    def _on_read(self) -> Callable[[str], None] | None:
+        splits = self._splits
+        return self._equation.limits.reader(splits.T, splits.densities, splits.compositions, self._inputs)
 
     def to_dict(self, *names: str) -> dict[str, Any]:
         """Some properties by name; by default the phase and all that the equations can give."""
@@ -160,11 +177,18 @@ class MixtureState:
 class MixturePhase(MixtureState):
     """One phase of a `MixtureState`, with all the properties of a state."""
 
-    def __init__(self, equation: MixtureEquation, whole: Splits, shape: tuple[int, ...], place: int) -> None:
+    def __init__(
+        self,
+        equation: MixtureEquation,
+        whole: Splits,
+        shape: tuple[int, ...],
+        place: int,
+        inputs: tuple[str, ...] = ("T", "P"),
+    ) -> None:
         own = Splits(
             whole.T, whole.P, whole.table[:, place, 2:], whole.table[:, place : place + 1], whole.status
         )
-        super().__init__(equation, own, shape)
+        super().__init__(equation, own, shape, inputs)
         self._whole, self._place = whole, place
 
     @cached_property

@@ -78,6 +78,7 @@ class MultiFluid(MixtureModel):
     name = "helmholtz"
     pure_error = 0.001
     sets_prefix = "coolprop"
+    reduces_components = True
     pair_parameters = (
         Parameter("beta_T", start=1.0, bounds=_POSITIVE),
         Parameter("gamma_T", start=1.0, bounds=_POSITIVE),

@@ -30,6 +30,7 @@ CASES = {
     "bells alone": (["Methane", "Ethane"], False, [BELL, ("exponential", 1, 1, 0.6, 2)]),
     "three": (["CO2", "Ethane", "Propane"], True, [CUBED]),
 }
+FITTED = (["Ethane", "Methane"], ["CO2", "Ethane", "Propane"])
 LOAD = """
 import json
 from CoolProp import CoolProp
@@ -65,6 +66,20 @@ def build(names, keeps, terms):
     own = ([(1, 2)], [*n, *np.resize([0.03, -0.01, 0.02], len(terms))], [*form, *terms])
     others = [each for each in departures if (1, 2) not in each.pairs]
     return eoscore.mixture(parts, values, departures=[own, *others])
+
+
+def as_fitted(names):
+    """With every term that a fit may add, and with an F that does not weigh them."""
+    mix = build(names, True, [])
+    terms = mix.model.further_terms()
+    form = mix.model.with_terms(terms)
+    n = np.random.default_rng(0).normal(size=len(terms)) * 1e-3
+    values = dict(zip(form.added_names, n, strict=True))
+    return eoscore.Mixture(form, mix.components, {**mix.parameters, **values})
+
+
+def cases():
+    return [*(build(*case) for case in CASES.values()), *map(as_fitted, FITTED)]
 
 
 def feed(mix):
@@ -115,16 +130,23 @@ def test_teqp_gives_our_results(case, tmp_path):
     assert from_teqp(mix, tmp_path / "mix.json") == approx(ours(mix), rel=1e-9)
 
 
+@pytest.mark.parametrize("names", FITTED)
+def test_teqp_takes_the_terms_of_a_fit(names, tmp_path):
+    mix = as_fitted(names)
+    assert from_teqp(mix, tmp_path / "mix.json") == approx(ours(mix), rel=1e-9)
+
+
 @pytest.mark.slow
 def test_coolprop_gives_our_results(tmp_path):
     """In a process of its own, since the files replace CoolProp's pairs for good."""
     script, wanted = LOAD + "CoolProp.set_config_bool(CoolProp.OVERWRITE_BINARY_INTERACTION, True)\n", []
-    for number, case in enumerate(CASES.values()):
-        eoscore.export(mix := build(*case), tmp_path / f"{number}.json", format="coolprop")
+    for number, mix in enumerate(cases()):
+        eoscore.export(mix, tmp_path / f"{number}.json", format="coolprop")
         script += f"print(results(load('{number}.json'), {feed(mix).tolist()}))\n"
         wanted.append(ours(mix))
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert np.isfinite(wanted).all()
     np.testing.assert_allclose(list(map(json.loads, done.stdout.splitlines())), wanted, rtol=1e-7)
 
 
