@@ -50,22 +50,22 @@ def _ln_density(T: Array, Tc: Array | float) -> tuple[Array, Array]:
     return -np.log(GAS_CONSTANT * Tc) - power * _LN_RACKETT[0], -power * _LN_RACKETT[1]
 
 
-def _is_liquid(data: Dataset) -> Mask:
+def is_liquid(data: Dataset) -> Mask:
     return data.P < _LIQUID_Z * data.rho * GAS_CONSTANT * data.T
 
 
 def has_liquid(data: Dataset) -> bool:
     """Whether the data show the density of the liquid near saturation."""
     saturated = any(other.kind == "rho_liquid" and len(other) for other in data.measurements)
-    return saturated or bool(_is_liquid(data).any())
+    return saturated or bool(is_liquid(data).any())
 
 
 def _measured(data: Dataset, kind: str) -> tuple[Array, Array]:
     """T and the logarithm of a sample of one kind."""
     parts = [(other.T, other.value) for other in data.measurements if other.kind == kind]
     if kind == "rho_liquid" and not parts:
-        is_liquid = _is_liquid(data)
-        parts = [(data.T[is_liquid], data.rho[is_liquid])]
+        liquid = is_liquid(data)
+        parts = [(data.T[liquid], data.rho[liquid])]
     T, values = np.hstack([np.empty((2, 0)), *parts])
     chosen = np.argsort(T)[np.linspace(0, len(T) - 1, min(len(T), _MOST_POINTS)).astype(int)]
     return T[chosen], np.log(values[chosen])

@@ -19,6 +19,7 @@ from eoscore.data.dataset import Dataset, Measurements
 from eoscore.data.kinds import AT_A_STATE, VIRIAL
 from eoscore.eos import EOS
 from eoscore.fitting.objective.typical import measured_phases
+from eoscore.fitting.rough_fluid import is_liquid
 from eoscore.kernel.formula.outputs import Output
 from eoscore.kernel.interfaces.model import overrides
 from eoscore.thermo.pure.coexistence import coexist
@@ -33,6 +34,8 @@ from eoscore.uncertainty.sensitivity import (
 )
 
 _DILUTE = np.array([[1.0], [2.0]])  # mol/m3
+_MOST_NEIGHBOURS = 500
+_KELVIN_PER_PASCAL = 1e-6  # these change a liquid's density about alike
 _PHASES = ("rho_liquid", "rho_vapor")
 
 Curve = dict[str, Sensitivity]
@@ -145,10 +148,10 @@ class _AtAState:
             return density("stable")
         vapor, liquid = density("vapor"), density("liquid")
         as_vapor = error(vapor)
-        is_liquid = np.isnan(as_vapor) | (error(liquid) < as_vapor)
+        as_liquid = np.isnan(as_vapor) | (error(liquid) < as_vapor)
         if other.phase is not None:
-            is_liquid = np.where(other.phase == "", is_liquid, other.phase == "liquid")
-        return np.where(is_liquid, liquid, vapor)
+            as_liquid = np.where(other.phase == "", as_liquid, other.phase == "liquid")
+        return np.where(as_liquid, liquid, vapor)
 
     def calculate(
         self, eos: EOS, other: Measurements, names: Sequence[str], near: Array | None
@@ -219,7 +222,27 @@ def locate_all(eos: EOS, data: Dataset) -> tuple[Array, ...]:
     parts, pairs = data.measurements, {}
     if places := _saturated_places(parts):
         pairs = _split(_phases(eos, np.concatenate([parts[place].T for place in places]), data), data)
-    return tuple(pairs[place] if place in pairs else locate(eos, part) for place, part in enumerate(parts))
+    return tuple(
+        pairs[place] if place in pairs else _beside_the_points(eos, data, part, locate(eos, part))
+        for place, part in enumerate(parts)
+    )
+
+
+def _beside_the_points(eos: EOS, data: Dataset, other: Measurements, rho: Array) -> Array:
+    """``rho``, or for a liquid the root beside the nearest P-V-T point, where that suits it better.
+
+    Points of the liquid alone leave the equation's saturation curve to chance, and with it its own choice.
+    """
+    if other.kind not in AT_A_STATE or other.P is None or other.rho is not None or other.phase is None:
+        return rho
+    if not len(other) or not len(known := np.flatnonzero(is_liquid(data))):
+        return rho
+    T, P, known = other.T, other.P, known[:: len(known) // _MOST_NEIGHBOURS + 1]
+    distance = abs(data.T[known] - T[:, None]) + _KELVIN_PER_PASCAL * abs(data.P[known] - P[:, None])
+    nearest = data.rho[known[distance.argmin(axis=1)]]
+    beside = of_state(eos, "rho", (), T=T, P=P, start=nearest).value
+    is_closer = np.isnan(rho) | (abs(beside - nearest) < 0.9 * abs(rho - nearest))
+    return np.where(is_closer & (other.phase == "liquid"), beside, rho)
 
 
 def follow(eos: EOS, data: Dataset, near: Sequence[Array]) -> tuple[Array, ...]:

@@ -33,6 +33,8 @@ _FLAT = 1.0
 _TRIED = 10
 # A later descent must do better by this share to count as another minimum.
 _SAME_MINIMUM = 1e-6
+# The fit that is all that stands before an error may take this many times the evaluations.
+_LAST_RESORT = 3
 
 
 @attrs.frozen
@@ -45,7 +47,8 @@ class DefaultFitter(Fitter):
         The iteration ends this many standard errors from the minimum: by default 1e-4, or 1e-3 beyond
         5,000 points, where a further step is costly.
     max_evaluations
-        The fit fails if one minimisation needs more evaluations of the residuals than this.
+        The fit fails if one minimisation needs more evaluations of the residuals than this. A last
+        attempt, held to a typical fluid, may take three times as many.
     """
 
     name = "default"
@@ -233,8 +236,9 @@ def solve(
     def held(error: FitError | None) -> Fit | None:
         if (typical := recovery.like_a_typical_fluid(solver.objective, error)) is None:
             return None
+        most = settings.max_evaluations * (_LAST_RESORT if error else 1)
         try:
-            fit = _Solver(typical, settings, {}).fit(
+            fit = _Solver(typical, attrs.evolve(settings, max_evaluations=most), {}).fit(
                 details, (*warnings, recovery.held_to_a_typical_fluid(typical))
             )
         except FitError:

@@ -11,7 +11,7 @@ from eoscore._support.types import Array
 from eoscore.fitting.objective import losses, pvt
 from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.objective.properties import SATURATED
-from eoscore.fitting.solver import finish
+from eoscore.fitting.solver import finish, heat_capacity
 from eoscore.fitting.solver.saturation_start import is_flexible
 from eoscore.fitting.solver.starts import find_starts
 from eoscore.numerics.nonlinear import Outcome, Point, minimize
@@ -97,11 +97,12 @@ class Descent:
         A vapour pressure above the critical temperature of a first guess is one that it cannot give. Nor can
         it give one whose phases have moved far from where they were located, which halts a stage.
         """
-        has_converged = False
+        has_converged = is_led = False
         for stage in range(_MAX_STAGES):
             before, objective = objective, objective.located(objective.eos(x))
             if (
                 stage
+                and not is_led
                 and objective.is_located_like(before)
                 and (has_converged or not _has_moved(before, objective))
             ):
@@ -112,6 +113,9 @@ class Descent:
                 partial = objective.replace(included=tuple(defined[rows] for _, rows in objective.kinds[1:]))
             outcome = self.minimize(partial, x, _ROUGH, point, _STAGE_EVALUATIONS)
             x, has_converged = outcome.point.x, outcome.converged
+            stable = heat_capacity.made_positive(objective, outcome.point) if point is None else None
+            if is_led := stable is not None:
+                x = np.clip(stable, self.low, self.high)
         return objective, x
 
     def approach(self, objective: Objective, x: Array) -> tuple[Objective, Array]:

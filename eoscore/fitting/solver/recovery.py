@@ -15,6 +15,7 @@ from eoscore.errors import Caution, FitError, RankDeficiencyError
 from eoscore.fitting.objective import typical
 from eoscore.fitting.objective.objective import Objective
 from eoscore.fitting.objective.properties import SATURATED
+from eoscore.fitting.rough_fluid import has_liquid
 from eoscore.fitting.solver import rank
 from eoscore.fitting.solver.saturation_start import is_flexible
 from eoscore.fitting.solver.starts import find_starts
@@ -34,8 +35,8 @@ _AT_THE_CRITICAL_POINT = 1e-5  # relative, in temperature
 
 
 def lacks_the_liquid(objective: Objective) -> bool:
-    kinds = {other.kind for other in objective.problem.data.measurements if len(other)}
-    return "P_sat" in kinds and "rho_liquid" not in kinds
+    data = objective.problem.data
+    return any(other.kind == "P_sat" and len(other) for other in data.measurements) and not has_liquid(data)
 
 
 def is_halted_by_the_critical_point(objective: Objective, outcome: Outcome) -> bool:

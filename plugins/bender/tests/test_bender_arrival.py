@@ -39,6 +39,25 @@ def test_a_real_liquid_returns_and_is_called_loose(shared_data, file, fluid):
     assert "loose_parameters" in [warning.code for warning in fit.warnings]
 
 
+@pytest.mark.parametrize(
+    ("file", "fluid", "fixed"),
+    [
+        pytest.param("s10765-009-0607-1", "2-methyl-1-butanol", {"a20": 11.3}, marks=pytest.mark.slow),
+        pytest.param("s10765-009-0607-1", "2-methyl-1-butanol", {}, marks=pytest.mark.long),
+        pytest.param("j.tca.2015.08.013", "2-methylfuran", {}, marks=pytest.mark.long),
+    ],
+)
+def test_sound_speeds_that_the_start_cannot_give(shared_data, file, fluid, fixed):
+    with eoscore.quietly():
+        data = eoscore.read(shared_data / "liquids" / f"{file}.xml", fluid=fluid)
+        fit = eoscore.fit("bender", data, fixed=fixed)
+        (speeds,) = (other for other in data.measurements if other.kind == "w")
+        found = fit.eos.state(T=speeds.T, P=speeds.P, phase="liquid").w
+    assert found == pytest.approx(speeds.value, rel=3e-3)
+    assert fit.deviations.rho.aad < 0.01
+    assert "loose_parameters" in [warning.code for warning in fit.warnings]
+
+
 @pytest.mark.parametrize("fluid", ["1H-indole", "1,1'-biphenyl"])
 def test_too_few_isotherms_name_a_subset_that_fits(shared_data, fluid):
     with eoscore.quietly():
