@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import eoscore
-from eoscore.fitting.diagnostics.systematic import correlation
+from eoscore.fitting.diagnostics.systematic import by_chance, correlation
 
 
 def fitted(*arguments, **options):
@@ -25,11 +25,17 @@ def test_a_form_that_cannot_follow_the_data_is_named_and_noise_is_not(models, se
     assert "systematic" not in fitted(models.Guided, grid(selby, T, rho, 1e-2))[1]
 
 
-def test_chance_does_not_reach_the_threshold_at_the_fewest_points():
+def test_a_poor_fit_of_few_points_is_named_too(models, selby):
+    T, rho = [330.0], np.linspace(500, 14000, 16)
+    assert "systematic" in fitted(models.VanDerWaals, grid(selby, T, rho, 1e-4))[1]
+    assert "systematic" not in fitted(models.VanDerWaals, grid(selby, T, rho / 10, 2e-2))[1]
+
+
+@pytest.mark.parametrize("count", [8, 16, 40])
+def test_chance_hardly_ever_reaches_the_threshold(count):
     generator = np.random.default_rng(0)
-    found = [correlation(*generator.standard_normal((3, 40))) for _ in range(2000)]
-    assert np.mean(found) == pytest.approx(0.09, abs=0.05)
-    assert max(found) < 0.65
+    found = np.array([correlation(*generator.standard_normal((3, count))) for _ in range(2000)])
+    assert np.sum(found > by_chance(count)) <= 6 < np.sum(found > 0.8 * by_chance(count))
 
 
 @pytest.mark.parametrize("name", ["Ethane", "Propane"])

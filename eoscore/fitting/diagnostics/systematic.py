@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from eoscore.fitting.objective.objective import Objective
     from eoscore.fitting.result import Fit
 
-# With fewer points, chance alone could reach these correlations.
-_FEWEST_POINTS, _MOST_POINTS = 40, 400
+_FEWEST_POINTS, _MOST_POINTS = 8, 400
+# The share of fits to pure noise that may reach the threshold.
+_FALSE_ALARMS = 1e-3
 # Precise data nearly always show some pattern. It counts where the residuals are large and their
 # correlation is clear, or where they are not small and it is plain. Sizes are relative.
 _LARGE, _CLEAR = 5e-3, 0.65
@@ -43,6 +44,14 @@ def correlation(residuals: Array, T: Array, other: Array) -> float:
     ranks = np.argsort(np.argsort(residuals)) - (len(residuals) - 1) / 2
     steps = min(np.sum(np.diff(ranks[_along(*axes)]) ** 2) for axes in ((T, other), (other, T)))
     return 1 - steps / (2 * (ranks @ ranks))
+
+
+def by_chance(count: int) -> float:
+    """The `correlation` that noise hardly ever exceeds, by Bartels's beta distribution for each path."""
+    from scipy.special import betaincinv
+
+    shape = 5 * count * (count + 1) * (count - 1) ** 2 / (2 * (count - 2) * (5 * count**2 - 2 * count - 9))
+    return float(1 - 2 * betaincinv(shape - 0.5, shape - 0.5, _FALSE_ALARMS / 2))
 
 
 def _second_axis(part: Dataset | Measurements) -> Array:
@@ -67,7 +76,8 @@ def patterns(fit: Fit, objective: Objective) -> Iterator[str]:
             at = (np.arange(_MOST_POINTS) * (5**0.5 - 1) / 2 % 1 * len(part)).astype(np.intp)
         residuals = fit.residuals[rows][at]
         needed = _needed(objective, float(np.sqrt(np.mean(residuals**2))))
-        if needed < 1 and (found := correlation(residuals, part.T[at], _second_axis(part)[at])) > needed:
+        found = correlation(residuals, part.T[at], _second_axis(part)[at]) if needed < 1 else 0.0
+        if found > needed and found > by_chance(len(at)):
             yield Caution(
                 "systematic",
                 f"The deviations of the {kind} points are systematic: neighbouring states deviate alike "
