@@ -14,6 +14,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 FIT = ("fit", "clone/examples/co2.csv", "--model", "bwr", "--where", "rho <= 14.8 mol/L", "-o", "co2.json")
+PROPANE = "thermoml/s10765-006-0088-4.xml"
 
 
 def run(*command: object) -> str:
@@ -60,6 +61,10 @@ def check_whole_path(scripts: Path) -> None:
     run(scripts / "eoscore", "fit", "examples/methane.csv", "--report", "r.html", "-o", "m.json")
     run(scripts / "eoscore", "export", "m.json", "--format", "coolprop")
     print("From one pip command: examples, fit, report and export run.", flush=True)
+    if (folder := os.environ.get("EOSCORE_TEST_DATA")) and (path := Path(ROOT, folder, PROPANE)).exists():
+        run(scripts / "eoscore", "fit", path, "--report", "propane.html", "-o", "propane.json")
+        run(scripts / "eoscore", "export", "propane.json", "--format", "coolprop")
+        print("They run on a ThermoML file too.", flush=True)
 
 
 with tempfile.TemporaryDirectory() as scratch:

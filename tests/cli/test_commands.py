@@ -128,6 +128,7 @@ def test_each_command_writes_a_page(run, saved, burnett):
         assert run(f"{line} page.html").status == 0
         page = Path("page.html").read_text(encoding="utf-8")
         assert f"<h1>{title}" in page and "<img" in page and 'class="absent"' not in page
+        assert line.startswith("report") or f"<pre>eoscore {line} page.html</pre>" in page
 
 
 def test_list_describes_by_kind_and_by_name(run):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 from typing import Any
 
 import eoscore
@@ -27,6 +28,7 @@ def add_arguments(parser: Parser) -> None:
     )
     parser.add_argument("-o", "--output", metavar="FILE", help="save the best model's equation (JSON)")
     reporting.add_options(parser)
+    parser.set_defaults(words=parser.words)
     offer = Offer(parser)
     group = parser.add_argument_group("cross-validation")
     group.add_argument("--folds", type=resampling.count(2), default=5, metavar="N", help="(default: 5)")
@@ -57,6 +59,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
         [*arguments.data, *(names or ()), arguments.reference, *chosen.values()],
     )
     extras = reporting.Extras(console, arguments.report, arguments.reference)
+    extras.command = shlex.join(["eoscore", "compare", *arguments.words])
     data = reading.dataset(arguments)
     models: Any = names and {
         name: {key: value for key, value in chosen.items() if key in arguments.own.get(name, ())}

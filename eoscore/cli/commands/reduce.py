@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 
 import eoscore
 from eoscore._support.text import printable
@@ -21,6 +22,7 @@ def add_arguments(parser: Parser) -> None:
     parser.add_argument("file", metavar="FILE", help="the raw readings, or - for standard input")
     parser.add_argument("-o", "--output", metavar="FILE", help="save the points as CSV, for `eoscore fit`")
     reporting.add_options(parser)
+    parser.set_defaults(words=parser.words)
     offer = Offer(parser)
     installed = eoscore.available("reducers")
     first = [word for word in parser.words[:1] if not word.startswith("-")]
@@ -38,6 +40,7 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
         {"-o": output, "--report": arguments.report}, [arguments.file, arguments.reference, *options.values()]
     )
     extras = reporting.Extras(console, arguments.report, arguments.reference)
+    extras.command = shlex.join(["eoscore", "reduce", *arguments.words])
     result = eoscore.reduce(arguments.method, arguments.file, **options)
     if (output or arguments.reference) and len(labels := list(result.datasets)) > 1:
         advice = (

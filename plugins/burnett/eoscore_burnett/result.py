@@ -266,6 +266,9 @@ def _plots(one: Isotherm, unit: str, scale: float) -> Iterator[Reduction.Plot]:
         deviations.append(Series(name, P[own], 100 * (1 - P_calc / P)[own], errors=100 * relative[own]))
     rho = np.linspace(0, one.rho.max(), 101)
     slopes.append(Series("virial series", rho / 1e3, np.polyval(one.virial[::-1], rho) * _CM3, line=True))
-    yield Reduction.Plot(f"{one.label}: pressure ratios", f"P(j) [{unit}]", "P(j-1) / P(j)", ratios)
-    yield Reduction.Plot(f"{one.label}: (Z - 1)/rho", "rho [mol/L]", "(Z - 1)/rho [cm3/mol]", slopes)
-    yield Reduction.Plot(f"{one.label}: deviations", f"P [{unit}]", "(P - P_calc)/P [%]", deviations)
+    for title, across, up, series in (
+        ("pressure ratios", f"pressure P(j) / {unit}", "ratio P(j − 1)/P(j)", ratios),
+        ("(Z - 1)/rho", "density ρ / (mol/L)", "(Z − 1)/ρ / (cm³/mol)", slopes),
+        ("deviations", f"pressure P / {unit}", "deviation in pressure / %", deviations),
+    ):
+        yield Reduction.Plot(f"{one.label}: {title}", across, up, series)

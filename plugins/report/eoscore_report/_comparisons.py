@@ -17,10 +17,12 @@ from eoscore_report._document import Block, Document, Items, Plot, Section, Tabl
 from eoscore_report._subject import KINDS, P_AXIS, T_AXIS, Subject
 
 _IN_A_ROW, _MAX_PANELS = 3, 12
+# The sections that are not about the best model alone.
+_SHARED = ("What was done", "Sources")
 
 
 def document(
-    comparison: Any, reference: EOS | None, reference_name: str, warnings: Sequence[str]
+    comparison: Any, reference: EOS | None, reference_name: str, warnings: Sequence[str], command: str
 ) -> Document:
     data, ranked = comparison.data, [row for row in comparison.rows if row.fit is not None]
     sections = [
@@ -28,12 +30,12 @@ def document(
         Section("Ranking", partial(_ranking, comparison, ranked)),
     ]
     if ranked:
-        best = Subject(ranked[0].fit.eos, data, ranked[0].fit, reference, reference_name)
+        best = Subject(ranked[0].fit.eos, data, ranked[0].fit, reference, reference_name, command)
         lines = -(-min(len(ranked), _MAX_PANELS) // _IN_A_ROW)
         plot = Plot("models", partial(_panels, ranked[:_MAX_PANELS], best), (style.WIDTH, 0.7 + 2.3 * lines))
         sections.append(Section("Each model", lambda: [plot]))
         sections += [
-            Section(f"{title} of {ranked[0].label}" if title != "Sources" else title, partial(_minor, blocks))
+            Section(title if title in _SHARED else f"{title} ({ranked[0].label})", partial(_minor, blocks))
             for title, blocks in _equations.sections(best)
         ]
     count = len(data) + sum(map(len, data.measurements))

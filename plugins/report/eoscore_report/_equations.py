@@ -237,6 +237,6 @@ def citations(datasets: Iterable[Dataset], eos: EOS | None, reference: EOS | Non
         texts += [("Equation", eos.citation), ("Provenance", eos.provenance)]
         texts += [("Ideal gas", eos.ideal_gas.citation)] if eos.ideal_gas else []
     if reference:
-        texts += [("Reference equation", " ".join(filter(None, (reference.citation, reference.provenance))))]
+        texts += [("Reference equation", "; ".join(filter(None, (reference.citation, reference.provenance))))]
     rows = [row for row in dict.fromkeys(texts) if row[1]]
     return [Table((), rows, "<<") if rows else "The data name no citation."]

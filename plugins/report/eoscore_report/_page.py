@@ -79,7 +79,9 @@ def _table(table: Table) -> str:
         tags = [first, *[others] * (len(kinds) - 1)]
         texts = list(map(_text, cells))
         if cells[0] in table.symbols:
-            texts[0] = f'<math>{table.symbols[cells[0]].mathml}</math> <span class="note">{texts[0]}</span>'
+            symbol = table.symbols[cells[0]]
+            name = "" if symbol.latex == cells[0] else f' <span class="note">{texts[0]}</span>'
+            texts[0] = f"<math>{symbol.mathml}</math>{name}"
         parts = compress(zip(tags, kinds, texts, strict=True), kept)
         return f"<tr>{''.join(f'<{tag}{kind}>{text}</{tag}>' for tag, kind, text in parts)}</tr>"
 

@@ -12,7 +12,7 @@ from matplotlib.figure import FigureBase
 from eoscore import EOS, Reduction
 from eoscore_report import _equations
 from eoscore_report import _style as style
-from eoscore_report._document import Block, Document, Plot, Section, Table, printable
+from eoscore_report._document import Block, Document, Plot, Section, Table, Verbatim, printable
 from eoscore_report._subject import Subject
 
 _IN_A_ROW = 3
@@ -20,7 +20,7 @@ _MAX_PLOTS, _MAX_TABLES = 90, 200
 
 
 def document(
-    result: Reduction, reference: EOS | None, reference_name: str, warnings: Sequence[str]
+    result: Reduction, reference: EOS | None, reference_name: str, warnings: Sequence[str], command: str
 ) -> Document:
     sections = [
         *_equations.warning_section(warnings),
@@ -33,6 +33,8 @@ def document(
             yield from _equations.deviation_blocks(Subject(reference, result.dataset))
 
         sections.append(Section(f"Deviations from {reference_name}", compared))
+    if command:
+        sections.append(Section("What was done", lambda: ["To repeat the reduction:", Verbatim(command)]))
     sections.append(
         Section("Sources", lambda: _equations.citations(result.datasets.values(), None, reference))
     )

@@ -109,9 +109,9 @@ class Report:
 
         result, reference = self._result, (self._reference, self._reference_name)
         if isinstance(result, Reduction):
-            return _reductions.document(result, *reference, self._warnings)
+            return _reductions.document(result, *reference, self._warnings, self._command)
         if _is_comparison(result):
-            return _comparisons.document(result, *reference, self._warnings)
+            return _comparisons.document(result, *reference, self._warnings, self._command)
         if isinstance(result, Fit):
             subject = Subject(result.eos, result.data, result, *reference, self._command)
         else:
