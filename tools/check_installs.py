@@ -76,6 +76,7 @@ with tempfile.TemporaryDirectory() as scratch:
         name = "eoscore" if project not in plugins else f"eoscore_{project.name}"
         check_contents(next(Path("dist").glob(f"{name}-*.whl")), project)
     check_generated_plugin(new_environment("wheels", *Path("dist").glob("*.whl")))
-    url = f"git+{Path('clone').resolve().as_uri()}"
+    # Older pips refuse a URL that has no host.
+    url = f"git+{Path('clone').resolve().as_uri().replace('file://', 'file://localhost', 1)}"
     check_whole_path(new_environment("git", f"eoscore[all] @ {url}"))
     os.chdir(ROOT)
