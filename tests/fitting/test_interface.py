@@ -140,6 +140,7 @@ def test_linearize_gives_the_derivatives_of_its_residuals(selby, noisy, options)
         np.testing.assert_allclose(column, (up.residuals - down.residuals) / (2 * step), rtol=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The deviations of the PVT points are systematic")
 def test_prepare_start_fixed_and_free(data):
     fit = eoscore.fit(Damped, data)
     assert (fit.eos.model.T_ref, fit.parameters["g"], fit.parameters["n"]) == (280, 0.01, 2)
@@ -147,6 +148,7 @@ def test_prepare_start_fixed_and_free(data):
     assert fit.refit(data[data.T > 300], warm=False).eos.model.T_ref == 320
 
 
+@pytest.mark.filterwarnings("ignore:The deviations of the PVT points are systematic")
 def test_a_models_starts_and_bounds_follow_the_units(data):
     usual, in_si = eoscore.fit(Damped, data), eoscore.fit(Damped, data, units=("Pa", "mol/m3"))
     assert in_si.parameters["g"] == pytest.approx(1e-8)

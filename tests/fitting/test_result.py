@@ -53,7 +53,8 @@ def test_density_deviations_stay_on_the_measured_branch(models):
 @pytest.fixture(scope="module")
 def fit(models, co2):
     source = np.where(co2.source == "Michels", "<script>alert(1)</script>", "K\x1b[2J & S")
-    return eoscore.fit(models.VanDerWaals, co2.replace(source=source), offsets=0.05, fixed={"b": 4.4e-5})
+    with pytest.warns(eoscore.FitWarning, match="systematic"):
+        return eoscore.fit(models.VanDerWaals, co2.replace(source=source), offsets=0.05, fixed={"b": 4.4e-5})
 
 
 def test_text_shows_parameters_statistics_and_worst_points(fit):

@@ -220,6 +220,7 @@ def test_intervals_cover_the_truth(ordinary):
     [
         "inside",
         "outside",
+        # A campaign's errors there are all one error z, so an exact interval has median(1.96/|z|) = 2.9.
         pytest.param("other phase", marks=pytest.mark.xfail(reason="helmholtz has 2.6 to 3")),
     ],
 )

@@ -135,6 +135,7 @@ def test_the_seed_decides_and_a_longer_run_extends_a_shorter(sample, fit):
     assert not np.isin(fit.bootstrap(10, seed=2).samples, sample.samples).any()
 
 
+@pytest.mark.filterwarnings("ignore:The deviations of the PVT points are systematic")
 def test_failed_resamples_are_counted(data):
     fit = eoscore.fit(Series(1), data[(data.T == 300) | (data.row == 45)], objective="Z")
     with pytest.warns(eoscore.FitWarning, match=r"\d+ of 60 resamples could not be fitted.*do not determine"):

@@ -100,6 +100,7 @@ def test_a_point_without_a_root_counts_as_wholly_wrong():
     assert "1 of 18 held-out points" in result.warnings[0]
 
 
+@pytest.mark.filterwarnings("ignore:The deviations of the PVT points are systematic")
 def test_the_points_of_a_failed_fold_count_too(data):
     lone = data[(data.T == 300) | (data.row == 45)]
     with pytest.warns(eoscore.FitWarning, match="1 of 5 folds could not be fitted.*do not determine"):
