@@ -7,6 +7,8 @@ sizes of the corrections to the pure fluids and to their mixing are unknown, and
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import attrs
@@ -18,29 +20,34 @@ from eoscore.fitting.mixture.directions import ByCorrections, ByParameters
 from eoscore.fitting.mixture.objective import Objective
 from eoscore.fitting.mixture.solver import Solved
 from eoscore.uncertainty.mixture import corrections
-from eoscore.uncertainty.mixture.corrections import MIXING, PURE, VOLUME
+from eoscore.uncertainty.mixture.corrections import EXCESS, MIXING, PURE, VOLUME
 from eoscore.uncertainty.mixture.misfit import Misfit
 
 MOST_POINTS = 2000
-# The usual size of the corrections to the mixing, and of those to the pure energies over `pure_error`.
-_USUAL_MIXING, _USUAL_PURE = 0.05, 2.0
-# Each is log-normal, with this spread, and is tried at these multiples of it.
-_SPREAD, _TRIED = 1.2, np.linspace(-2.5, 2.5, 7)
+# The least size of the corrections to the mixing, and of those to the pure energies over `pure_error`. A
+# model that was tuned to what the data measure may still be wrong in all else, so no data lower these.
+_USUAL_MIXING, _USUAL_PURE = 0.04, 3.0
+# Larger sizes have a log-normal prior with this spread, and are tried at these multiples of it.
+_SPREAD, _TRIED = 1.2, np.linspace(0.0, 3.0, 5)
+# The sizes of the errors in a liquid's volume: over `pure_error`, and of the excess volume.
+_USUAL_VOLUME, _USUAL_EXCESS = 1.5, 0.02
 # Of the assumed uncertainty of a quantity: no laboratory is trusted beyond this.
 _LEAST_OFFSET = 0.1
-_PASSES, _TAIL = 5, 4.0
+_LEAST_NOISE, _PASSES = 1e-3, 5
+# Student's degrees of freedom, and about the share of a normal variance that his weights let through.
+_TAIL, _TRUSTED_SHARE = 4.0, 0.8
 _GROUPS = dict.fromkeys(EQUILIBRIA, "equilibrium") | dict.fromkeys(("h_excess", "cp", "cv"), "heat")
 
 
 class Assessment(NamedTuple):
-    """``without_pure_errors`` holds values and standard errors, if only the pure fluids are amiss.
+    """``scatter`` is each quantity's relative standard deviation about the truth, with a source's offset.
 
-    ``scatter`` is each quantity's relative standard deviation about the truth, a laboratory's offset
-    included.
+    ``if_pure_fluids_err`` gives the parameters' values and standard errors if only the pure fluids are amiss,
+    and None where errors of the mixing explain the data better.
     """
 
     misfit: Misfit
-    without_pure_errors: tuple[Array, Array]
+    if_pure_fluids_err: Callable[[], tuple[Array, Array] | None]
     scatter: dict[str, float]
 
 
@@ -100,78 +107,96 @@ def _default_objective(solved: Solved) -> Objective:
     return Objective(problem, objective.mixture, objective.free, objective="default")
 
 
+class _Regression:
+    """The weighted deviations, explained by the parameters, the corrections and each source's offset."""
+
+    def __init__(self, objective: Objective, directions: ByCorrections) -> None:
+        mixture, sources = objective.mixture, objective.problem.data.column("source")
+        self._family, self._pure_error = corrections.families(directions.scales), mixture.model.pure_error
+        self.count = len(objective.free) + len(self._family)
+        self._target = np.concatenate(
+            [part.weighted(part.block.measured - part.found.calculated) for part in objective.parts]
+        )
+        keys = np.char.add(objective.names, np.char.add(" ", sources[objective.places]))
+        self._group = np.unique(keys, return_inverse=True)[1]
+        self._members = (self._group == np.arange(self._group.max() + 1)[:, None]).astype(np.float64)
+        self._counts = self._members.sum(axis=1)
+        is_stated = self._members @ objective.is_stated > self._counts / 2
+        self._least_offsets = np.where(is_stated, 1.0, _LEAST_OFFSET)
+        is_finite = np.isfinite(objective.groups.stated)
+        self._stated_offsets = objective.groups.stated[is_finite]
+        own = objective.response(ByParameters(mixture._equation, objective.free))
+        # A parameter's prior is flat: far wider than any change that the residuals could ask for.
+        reach = np.maximum(np.abs(own).max(axis=1, initial=0), 1e-30)
+        self._flat = 1e3 * max(np.abs(self._target).max(), 1.0) / reach
+        self._columns = np.vstack(
+            [own, objective.response(directions), objective.of_offsets[is_finite], self._members]
+        )
+        self._noise = np.sqrt(self._members @ self._target**2 / self._counts).clip(_LEAST_NOISE)
+        self._weights = self._noise[self._group] ** -2
+        for _ in range(_PASSES):
+            self._improve_noise()
+
+    @property
+    def _offsets(self) -> Array:
+        return np.maximum(self._noise, self._least_offsets)
+
+    @property
+    def scatter(self) -> Array:
+        """Of each residual about the truth."""
+        return np.hypot(self._noise, self._offsets)[self._group]
+
+    def posteriors(self, pure: Array, mixing: Array) -> _Posteriors:
+        """For some multiples of the corrections' usual sizes."""
+        sizes = np.empty((len(pure), 4))
+        sizes[:, PURE], sizes[:, MIXING] = _USUAL_PURE * self._pure_error * pure, _USUAL_MIXING * mixing
+        sizes[:, VOLUME] = _USUAL_VOLUME * self._pure_error * (pure > 0)
+        sizes[:, EXCESS] = _USUAL_EXCESS * (mixing > 0)
+        flat, *offsets = (
+            np.tile(each, (len(pure), 1)) for each in (self._flat, self._stated_offsets, self._offsets)
+        )
+        priors = np.hstack([flat, sizes[:, self._family], *offsets])
+        return _posteriors(self._columns, self._target, self._weights, priors)
+
+    def _improve_noise(self) -> None:
+        """That of each source, and Student's weights for its points, under a generous prior."""
+        (mean,), (covariance,), _ = self.posteriors(np.full(1, 3.0), np.full(1, 3.0))
+        squares = (self._target - mean @ self._columns) ** 2
+        leverages = np.sum(self._columns * (covariance @ self._columns), axis=0) * self._weights
+        trust = np.minimum((_TAIL + 1) / (_TAIL + squares / self._noise[self._group] ** 2), 1)
+        freedom = self._counts - self._members @ leverages.clip(0, 1)
+        # One point's worth of the scatter before it keeps a source with few points from claiming none.
+        total = self._members @ (trust * squares) / _TRUSTED_SHARE + self._noise**2
+        self._noise = np.sqrt(total / (freedom + 1)).clip(_LEAST_NOISE)
+        self._weights = trust / self._noise[self._group] ** 2
+
+
+def _if_pure_fluids_err(regression: _Regression, values: Array) -> tuple[Array, Array] | None:
+    sizes, none = np.exp(_SPREAD * _TRIED), np.zeros(len(_TRIED))
+    of_pure, of_mixing = regression.posteriors(sizes, none), regression.posteriors(none, sizes)
+    if np.max(of_pure.evidence - _TRIED**2 / 2) < np.max(of_mixing.evidence - _TRIED**2 / 2):
+        return None
+    mean, covariance = of_pure.averaged(-(_TRIED**2) / 2)
+    return values + mean[: len(values)], np.sqrt(np.abs(np.diag(covariance))[: len(values)])
+
+
 def assess(solved: Solved) -> Assessment:
     objective = _default_objective(solved)
-    mixture, free, data = objective.mixture, objective.free, objective.problem.data
+    mixture, free = objective.mixture, objective.free
     directions = ByCorrections.of(mixture._equation)
-    family = corrections.families(directions.scales)
-    target = -np.concatenate(
-        [part.weighted(part.found.calculated - part.block.measured) for part in objective.parts]
-    )
-    keys = np.char.add(objective.names, np.char.add(" ", data.column("source")[objective.places]))
-    group = np.unique(keys, return_inverse=True)[1]
-    members = (group == np.arange(group.max() + 1)[:, None]).astype(np.float64)
-    of_parameters = objective.response(ByParameters(mixture._equation, free))
-    stated_offsets = objective.of_offsets[np.isfinite(objective.groups.stated)]
-    columns = np.vstack([of_parameters, objective.response(directions), stated_offsets, members])
-    counts = members.sum(axis=1)
-    least_offsets = np.where(members @ objective.is_stated > counts / 2, 1.0, _LEAST_OFFSET)
-
-    # A parameter's prior is flat: far wider than any change that the residuals could ask for.
-    flat = (
-        1e3 * max(np.abs(target).max(), 1.0) / np.maximum(np.abs(of_parameters).max(axis=1, initial=0), 1e-30)
-    )
-    pure_error = mixture.model.pure_error
-
-    def sizes(pure: Array, mixing: Array, noise: Array) -> Array:
-        by_family = np.empty((len(pure), 3))
-        by_family[:, PURE], by_family[:, MIXING] = _USUAL_PURE * pure_error * pure, _USUAL_MIXING * mixing
-        by_family[:, VOLUME] = pure_error
-        offsets = np.concatenate(
-            [objective.groups.stated[np.isfinite(objective.groups.stated)], np.maximum(noise, least_offsets)]
-        )
-        return np.hstack(
-            [np.tile(flat, (len(pure), 1)), by_family[:, family], np.tile(offsets, (len(pure), 1))]
-        )
-
-    # The noise of each source, and Student's weights for its points, from a generous prior.
-    noise = np.maximum(np.sqrt(members @ target**2 / counts), 1e-3)
-    weights = noise[group] ** -2
-    for _ in range(_PASSES):
-        (mean,), (covariance,), _ = _posteriors(
-            columns, target, weights, sizes(np.full(1, 3.0), np.full(1, 3.0), noise)
-        )
-        squares = (target - mean @ columns) ** 2
-        leverages = np.clip(np.sum(columns * (covariance @ columns), axis=0) * weights, 0, 1)
-        trust = (_TAIL + 1) / (_TAIL + squares / noise[group] ** 2)
-        freedom = counts - members @ leverages
-        # One point's worth of the scatter before it keeps a source with few points from claiming none.
-        noise = np.sqrt((members @ (np.minimum(trust, 1) * squares) * 1.25 + noise**2) / (freedom + 1))
-        noise = np.maximum(noise, 1e-3)
-        weights = np.minimum(trust, 1) / noise[group] ** 2
-
+    regression = _Regression(objective, directions)
     pure, mixing = (axis.ravel() for axis in np.meshgrid(_TRIED, _TRIED))
-    found = _posteriors(
-        columns, target, weights, sizes(np.exp(_SPREAD * pure), np.exp(_SPREAD * mixing), noise)
+    found = regression.posteriors(np.exp(_SPREAD * pure), np.exp(_SPREAD * mixing))
+    mean, covariance = found.averaged(-(pure**2 + mixing**2) / 2)
+    own = slice(regression.count)
+    measured = tuple(sorted({_GROUPS.get(kind, "volume") for kind in objective.problem.data.counts}))
+    relative = regression.scatter * objective.relative_sigmas
+    names = np.unique(objective.names).tolist()
+    return Assessment(
+        Misfit(free, directions.scales, mean[own], _factor(covariance[own, own]), measured),
+        partial(_if_pure_fluids_err, regression, np.array([mixture.parameters[name] for name in free])),
+        {name: float(np.median(relative[objective.names == name])) for name in names},
     )
-    mean, covariance = found.averaged(-0.5 * (pure**2 + mixing**2))
-    count = len(free) + len(family)
-    measured = sorted({_GROUPS.get(kind, "volume") for kind in data.counts})
-    misfit = Misfit(
-        free, directions.scales, mean[:count], _factor(covariance[:count, :count]), tuple(measured)
-    )
-
-    only_pure = mixing == mixing.min()
-    mean, covariance = _Posteriors(*(field[only_pure] for field in found)).averaged(
-        -0.5 * pure[only_pure] ** 2
-    )
-    values = np.array([mixture.parameters[name] for name in free]) + mean[: len(free)]
-    relative = np.hypot(noise, np.maximum(noise, least_offsets))[group] * objective.relative_sigmas
-    scatter = {
-        name: float(np.median(relative[objective.names == name]))
-        for name in np.unique(objective.names).tolist()
-    }
-    return Assessment(misfit, (values, np.sqrt(np.abs(np.diag(covariance))[: len(free)])), scatter)
 
 
 def _factor(covariance: Array) -> Array:

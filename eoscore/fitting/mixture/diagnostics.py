@@ -118,10 +118,17 @@ def _patterns(solved: Solved) -> Iterator[str]:
 
 def _absorbing(fit: MixtureFit, assessment: Assessment) -> Iterator[str]:
     starts = {each.name: each.start for each in all_parameters(fit.mixture.model) if not each.unit}
-    for name, value, error in zip(fit.free, *assessment.without_pure_errors, strict=True):
-        fitted, start = fit.parameters[name], starts.get(name)
-        if start is None or abs(fitted - start) < 2 * DETERMINED:
+    far = {
+        name: start
+        for name, start in starts.items()
+        if name in fit.free and start is not None and abs(fit.parameters[name] - start) > 2 * DETERMINED
+    }
+    if not far or (otherwise := assessment.if_pure_fluids_err()) is None:
+        return
+    for name, value, error in zip(fit.free, *otherwise, strict=True):
+        if name not in far:
             continue
+        fitted, start = fit.parameters[name], far[name]
         is_moved = abs(fitted - value) > 3 * np.hypot(error, fit.stderr.get(name, 0.0))
         if is_moved and abs(value - start) < 0.5 * abs(fitted - start):
             yield Caution(

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from eoscore._support.types import Array
+from eoscore.data.kinds import EQUILIBRIA
 from eoscore.errors import FitError
 from eoscore.fitting.mixture.directions import ByParameters
 from eoscore.fitting.mixture.objective import Objective
@@ -24,6 +25,7 @@ DETERMINED = 0.05
 _POINTS_FOR_EACH = 3
 # Residuals that follow a pattern are far from independent, so a term must do more than a test would ask.
 _LEAST_GAIN = 0.1
+_FEW_LOST, _WORTH_A_LOSS = 0.02, 0.8
 
 
 def _best_addition(solved: Solved, columns: Array, *, must_help: bool) -> int | None:
@@ -59,14 +61,18 @@ def _cost(solved: Solved) -> float:
 
 
 def _extended(solved: Solved, mixture: Mixture, names: Sequence[str]) -> Solved | None:
-    """The fit with more parameters, unless it fails or loses points."""
+    """The fit with more parameters, unless it fails, or loses points and gains little."""
     objective = solved.objective
     free = [name for name in mixture.parameters if name in (*objective.free, *names)]
     try:
         wider = solve(Objective(objective.problem, mixture, free, objective.scales))
     except FitError:
         return None
-    return wider if len(wider.objective.lost) <= len(objective.lost) else None
+    lost = len(wider.objective.lost) - len(objective.lost)
+    is_worth_it = lost <= _FEW_LOST * len(objective.problem.data) and _cost(wider) < _WORTH_A_LOSS * _cost(
+        solved
+    )
+    return wider if lost <= 0 or is_worth_it else None
 
 
 def _with_binary_parameters(problem: MixtureProblem, mixture: Mixture) -> Solved:
@@ -75,6 +81,8 @@ def _with_binary_parameters(problem: MixtureProblem, mixture: Mixture) -> Solved
         for each in mixture.model.parameters
         if not each.fixed and each.name not in problem.options.fixed
     ]
+    if problem.data.counts.keys() <= set(EQUILIBRIA):
+        candidates = [name for name in candidates if name.rsplit("_", 2)[0] not in mixture.model.volumetric]
     if len(candidates) == 1:
         return solve(started(problem, mixture, candidates))
     begun = started(problem, mixture, candidates)

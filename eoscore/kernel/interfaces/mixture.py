@@ -53,6 +53,9 @@ class MixtureModel(_Declarations):
     name: ClassVar[str]
     #: The usual relative error in a liquid's density by the components' equations. `predict` starts from it.
     pure_error: ClassVar[float] = 0.03
+    #: Pair parameters that equilibria cannot pin down, though densities depend on them. A fit to equilibria
+    #: alone holds them by default.
+    volumetric: ClassVar[tuple[str, ...]] = ()
     #: The prefix of the published sets that serve a fit by the model's name, if it is not that name.
     sets_prefix: ClassVar[str | None] = None
     #: Whether each component's formula is taken at the mixture's reduced T and density, and not at its T.

@@ -17,8 +17,9 @@ from eoscore.kernel.interfaces.mixture import MixtureModel
 from eoscore.kernel.interfaces.model import Parameter
 
 VERSION = 1
-#: The families of terms: errors of the pure fluids' energies and of their liquid volumes, and of the mixing.
-PURE, VOLUME, MIXING = range(3)
+#: The families of terms: errors of the pure fluids' energies and of their mixing; and, since phase equilibria
+#: cannot show them, of the pure liquids' volumes and of the excess volume.
+PURE, MIXING, VOLUME, EXCESS = range(4)
 # With more components than this, they all share one set of terms.
 _MOST_APART = 3
 
@@ -62,11 +63,11 @@ def energies(scales: Scales, T: Any, rho: Any, x: Sequence[Any]) -> Iterator[tup
     centered = 2 * packing - 1
     in_density = [
         packing,
-        0.5 * packing * centered,
-        0.25 * packing * (2 * centered**2 - 1),
-        0.1 * packing * centered * (4 * centered**2 - 3),
+        0.6 * packing * centered,
+        0.45 * packing * (2 * centered**2 - 1),
+        0.3 * packing * centered * (4 * centered**2 - 3),
     ]
-    in_T = [0.6 * tau, 0.5 * (tau - 1), 0.4 * (tau - 1) ** 2]
+    in_T = [0.6 * tau, 0.7 * (tau - 1), 0.8 * (tau - 1) ** 2]
     shapes = [first * second for first in in_density for second in in_T]
     for share in _shares(x):
         for shape in shapes:
@@ -76,27 +77,32 @@ def energies(scales: Scales, T: Any, rho: Any, x: Sequence[Any]) -> Iterator[tup
             yield MIXING, blend * shape
 
 
-def shifts(scales: Scales, T: Any, x: Sequence[Any]) -> Iterator[Any]:
-    """Translations of the volume, m3/mol. They leave every equilibrium as it is."""
+def shifts(scales: Scales, T: Any, x: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+    """The family and value of each translation of the volume, m3/mol."""
     tau, volume = _reduced(scales, T, x)
+    warmth = 3 * (2 / (1 + tau) - 0.85)
     own = [share * v for share, v in zip(x, scales.v, strict=True)] if len(x) <= _MOST_APART else [volume]
     for each in own:
-        yield each
-        yield each * (2 / (1 + tau) - 0.85) * 3
+        yield VOLUME, each
+        yield VOLUME, each * warmth
+    for blend, order in _blends(x):
+        if order < 2:
+            yield EXCESS, blend * volume
+        if order < 1:
+            yield EXCESS, blend * volume * warmth
 
 
 def families(scales: Scales) -> np.ndarray:
     """The family of each coefficient: those of `energies`, and then those of `shifts`."""
     x = [1.0] * len(scales.T)
-    added = [family for family, _ in energies(scales, 1.0, 1.0, x)]
-    return np.array(added + [VOLUME for _ in shifts(scales, 1.0, x)])
+    return np.array([family for family, _ in (*energies(scales, 1.0, 1.0, x), *shifts(scales, 1.0, x))])
 
 
 def changes(scales: Scales, T: Array, rho: Array, x: Array, Z: Array) -> Array:
     """The slope of the energy by each coefficient, a row for each, where the equation gives ``Z``."""
     columns = list(x.T)
     added = [term for _, term in energies(scales, T, rho, columns)]
-    return np.array(added + [-shift * rho * Z for shift in shifts(scales, T, columns)])
+    return np.array(added + [-shift * rho * Z for _, shift in shifts(scales, T, columns)])
 
 
 def names(count: int) -> list[str]:
@@ -131,7 +137,7 @@ class Corrected(MixtureModel):
     def helmholtz(self, T: Any, rho: Any, x: Sequence[Any], p: Any) -> Any:
         coefficients = (p[name] for name in self.coefficients)
         added = sum(next(coefficients) * term for _, term in energies(self.reducing, T, rho, x))
-        ratio = 1 / (1 + rho * sum(next(coefficients) * shift for shift in shifts(self.reducing, T, x)))
+        ratio = 1 / (1 + rho * sum(next(coefficients) * shift for _, shift in shifts(self.reducing, T, x)))
         return self.base.helmholtz(T, rho * ratio, x, p) + np.log(ratio) + added
 
     def gas_constant(self, components: Any) -> float:

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 # Of a standard deviation: far above the solvers' rounding, and far below any curvature.
 _STEP = 1e-3
+# The estimate of a bias is linear, and is itself uncertain by this share.
+_DOUBT = 0.4
 _TO_MEASURE = {
     "equilibrium": "phase equilibria",
     "volume": "densities or sound speeds",
@@ -123,11 +125,11 @@ def predict(mixture: Mixture, name: str, arguments: Mapping[str, Any]) -> Predic
     values = {**dict.fromkeys(model.coefficients, 0.0), **mixture.parameters}
     corrected = attrs.evolve(mixture, model=model, parameters=values, covariance=None, misfit=None)
     bias = -_along(request, corrected, misfit.names, misfit.mean)
-    spread = _spread(request, corrected, misfit.names, misfit.factor)
+    spread = np.hypot(_spread(request, corrected, misfit.names, misfit.factor), _DOUBT * bias)
     if (group := request.quantity.group) and group not in misfit.measured:
         text = (
             f"The fit had no {_TO_MEASURE[group]}, so the uncertainty of {name} rests on what such models "
-            "usually miss by, and not on data."
+            "usually miss by, and may be several times too small."
         )
         warn(Caution("unmeasured_property", text), ExtrapolationWarning)
     value, of_parameters, of_inputs, spread, bias = (

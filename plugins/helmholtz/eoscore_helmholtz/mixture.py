@@ -77,6 +77,7 @@ class MultiFluid(MixtureModel):
 
     name = "helmholtz"
     pure_error = 0.001
+    volumetric = ("beta_v", "gamma_v")
     sets_prefix = "coolprop"
     reduces_components = True
     pair_parameters = (
