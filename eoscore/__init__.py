@@ -48,7 +48,7 @@ _HOMES = {
     "eoscore.fitting.problem": ("FitProblem",),
     "eoscore.fitting.api": ("fit",),
     "eoscore.fitting.compare": ("compare",),
-    "eoscore.fitting.diagnostics.deviations": ("deviations",),
+    "eoscore.fitting.judging": ("deviations",),
     "eoscore.fitting.result": ("Fit",),
     "eoscore.kernel.interfaces.hookspecs": ("hookimpl",),
     "eoscore.exporting": ("export",),

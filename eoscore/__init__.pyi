@@ -28,7 +28,7 @@ from eoscore.errors import UnavailableError as UnavailableError
 from eoscore.exporting import export as export
 from eoscore.fitting.api import fit as fit
 from eoscore.fitting.compare import compare as compare
-from eoscore.fitting.diagnostics.deviations import deviations as deviations
+from eoscore.fitting.judging import deviations as deviations
 from eoscore.fitting.mixture.result import MixtureFit as MixtureFit
 from eoscore.fitting.problem import FitProblem as FitProblem
 from eoscore.fitting.result import Fit as Fit

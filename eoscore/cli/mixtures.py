@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 #: Each request of a mixture's own, and the pure fluid's that takes the same inputs.
 _OWN = {"bubble_point": "saturation", "dew_point": "saturation", "envelope": "critical-point"}
 _FLAGS = ("x", "mass_fractions", "parameters", "branch", *_OWN)
-_PURE_ONLY = ("spinodal", "uncertainty", "fluid", "molar_mass", "ideal_gas", "reference_state")
+_PURE_ONLY = ("spinodal", "fluid", "molar_mass", "ideal_gas", "reference_state")
 _TITLE = "a mixture: EQUATION is its file, or components with commas between"
 _USUAL = ("T", "P", "rho", "rho_mass", "Z", "phase", "quality", "h", "s", "cv", "cp", "w")
 
@@ -60,28 +60,32 @@ def add_options(parser: Parser) -> None:
     group.add_argument("--envelope", action="store_true", help="all the bubble and dew points")
 
 
-def named(arguments: argparse.Namespace) -> Mixture | None:
-    """The mixture that the command names, or None for a pure fluid."""
+def components_named(name: str) -> str | list[str] | None:
+    """The path of a mixture's file, or several components with commas between. None for anything else."""
     from eoscore import mixturefile, modelfile
 
-    name = arguments.equation
-    if os.path.isfile(path := os.path.expanduser(name)) and mixturefile.is_ours(
-        modelfile.read_document(path)
-    ):
-        components = path
-    else:
-        # A comma in a fluid's name, as in 1,3-butadiene, is followed by no prefix and no file.
-        components = []
-        for part in [name] if os.path.exists(path) else name.split(","):
-            if components and ":" not in part and not part.endswith(".json") and not os.path.exists(part):
-                components[-1] += f",{part}"
-            else:
-                components.append(part.strip())
-        if len(components) < 2 and not any(getattr(arguments, flag, None) for flag in _FLAGS):
-            return None
+    if os.path.isfile(path := os.path.expanduser(name)):
+        return (
+            path if not path.endswith(".py") and mixturefile.is_ours(modelfile.read_document(path)) else None
+        )
+    # A comma in a fluid's name, as in 1,3-butadiene, is followed by no prefix and no file.
+    components: list[str] = []
+    for part in name.split(","):
+        if components and ":" not in part and not part.endswith(".json") and not os.path.exists(part):
+            components[-1] += f",{part}"
+        else:
+            components.append(part.strip())
+    return components if len(components) > 1 else None
+
+
+def named(arguments: argparse.Namespace) -> Mixture | None:
+    """The mixture that the command names, or None for a pure fluid."""
+    components = components_named(arguments.equation)
+    if components is None and not any(getattr(arguments, flag, None) for flag in _FLAGS):
+        return None
     from eoscore.mixing import mixture
 
-    return mixture(components, arguments.parameters)
+    return mixture(components or [arguments.equation], arguments.parameters)
 
 
 def refuse_pure_flags(arguments: argparse.Namespace) -> None:
@@ -112,6 +116,7 @@ def _request(arguments: argparse.Namespace, pure_request: str) -> str:
     unused += [] if request == "state" else ["phase", "properties"]
     unused += [] if request in ("state", "bubble_point", "dew_point") else ["branch"]
     unused += ["states"] if request == "envelope" else []
+    unused += ["uncertainty"] if request in ("envelope", "saturation") else []
     for name in unused:
         if getattr(arguments, name):
             subject = "a mixture" if request == "state" else f"{flag_of(request)} of a mixture"
@@ -147,7 +152,18 @@ class _Query:
     def __init__(self, mix: Mixture, x: Any, inputs: dict[str, Any], arguments: argparse.Namespace) -> None:
         from eoscore.thermo.mixture.properties import table
 
-        self.mix, self.x, self.inputs, self.arguments, self.known = mix, x, inputs, arguments, table()
+        self.mix, self.x, self.arguments, self.known = mix, x, arguments, table()
+        self.inputs = {name: given for name, given in inputs.items() if not name.startswith("u_")}
+        self.spreads = {name: given for name, given in inputs.items() if name.startswith("u_")}
+
+    def _uncertain(self, columns: list[Column], name: str, **inputs: Any) -> list[Column]:
+        """With what `predict` gives for ``name``, if --uncertainty asks for it."""
+        if not self.arguments.uncertainty:
+            return columns
+        found = self.mix.predict(name, **inputs, **self.spreads)
+        parts = (np.hypot(found.u_parameters, found.u_inputs), found.u)
+        spreads, totals = (np.reshape(part, (-1, len(columns))).T for part in parts)
+        return [c._replace(spread=s, total=t) for c, s, t in zip(columns, spreads, totals, strict=True)]
 
     def _columns(self, name: str, found: Any, ending: str = "") -> list[Column]:
         """A column, or one for each component."""
@@ -171,7 +187,9 @@ class _Query:
         usual = [name for name in _USUAL if name in possible and name not in useless]
         columns = []
         for name in dict.fromkeys([*self.inputs, *(names or usual)]):
-            columns += self._columns(name, self.inputs[name] if name in self.inputs else state[name])
+            own = self._columns(name, self.inputs[name] if name in self.inputs else state[name])
+            is_result = name in self.known and name not in (*self.inputs, "molar_mass")
+            columns += self._uncertain(own, name, x=self.x, **self.inputs, **options) if is_result else own
         for number, phase in enumerate(state.phases[:most] if most > 1 else (), 1):
             for name in ("fraction", "rho", "x"):
                 found = self._columns(name, phase[name], f"_phase{number}")
@@ -187,11 +205,21 @@ class _Query:
         sides = ("_liquid", "_vapor")
         return columns + [self._columns("rho", getattr(found, f"rho{side}"), side)[0] for side in sides]
 
+    def _boundary(self, side: str, held: str) -> list[Column]:
+        inputs = {held: self.x, "branch": self.arguments.branch, **self.inputs}
+        columns = self._pairs(getattr(self.mix, f"{side}_point")(**inputs))
+        result = []
+        for quantity in ("T", "P", "x", "y", "rho_liquid", "rho_vapor"):
+            own = [column for column in columns if quantity in (column.name, column.quantity)]
+            name = f"{quantity}_{side}" if quantity in ("T", "P") else quantity
+            result += own if quantity in inputs else self._uncertain(own, name, **inputs)
+        return result
+
     def bubble_point(self) -> list[Column]:
-        return self._pairs(self.mix.bubble_point(x=self.x, branch=self.arguments.branch, **self.inputs))
+        return self._boundary("bubble", "x")
 
     def dew_point(self) -> list[Column]:
-        return self._pairs(self.mix.dew_point(y=self.x, branch=self.arguments.branch, **self.inputs))
+        return self._boundary("dew", "y")
 
     def _curve(self, curve: Any) -> list[Column]:
         marks = np.select([curve.is_critical, curve.is_azeotrope], ["critical", "azeotrope"], "")
@@ -209,7 +237,8 @@ class _Query:
     def critical_point(self) -> list[Column]:
         found = self.mix.critical_point([self.x])
         _require_answer(found.T)
-        return [self._columns(name, getattr(found, name))[0] for name in ("T", "P", "rho")]
+        columns = {name: self._columns(name, getattr(found, name)) for name in ("T", "P", "rho")}
+        return [self._uncertain(own, f"{name}_critical", x=[self.x])[0] for name, own in columns.items()]
 
     def virial(self) -> list[Column]:
         T = self.inputs["T"]
@@ -217,8 +246,10 @@ class _Query:
         for order in dict.fromkeys(self.arguments.virial):
             unit = "m3/mol" if order == 2 else f"m{3 * order - 3}/mol{order - 1}"
             found = self.mix.virial(T, self.x, order)
-            columns.append(Column(f"B{order}", f"B{order}", unit, "virial coefficient", found))
+            own = [Column(f"B{order}", f"B{order}", unit, "virial coefficient", found)]
+            columns += self._uncertain(own, f"B{order}", T=T, x=self.x)
         if len(self.mix.components) == 2:
             cross = self.mix.cross_virial(T, self.x)
-            columns.append(Column("B_1_2", "B_1_2", "m3/mol", "cross virial coefficient", cross))
+            own = [Column("B_1_2", "B_1_2", "m3/mol", "cross virial coefficient", cross)]
+            columns += self._uncertain(own, "B12", T=T, x=self.x)
         return columns

@@ -9,9 +9,9 @@ from eoscore._support.catalogue import how_to_install
 from eoscore._support.quiet import quietly
 from eoscore._support.wording import as_option
 from eoscore.data.dataset import Dataset, parts_of
+from eoscore.data.mixture import MixtureDataset
 from eoscore.errors import DataError, EoscoreError, FitError, FitWarning, RequestError, warn
 from eoscore.fitting.api import fit
-from eoscore.fitting.result import Fit
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT
 from eoscore.kernel.registry import registry
 from eoscore.substances.names import find_fluid
@@ -59,14 +59,40 @@ def _ranked(shape: str, fitter: str | None) -> list[tuple[str, str]]:
     return [(name, reason) for *_, name, reason in sorted(rows)]
 
 
-def fit_suitable(data: Dataset, fitter: str | None, options: Mapping[str, Any]) -> tuple[Fit, str]:
+def _mixing_rules() -> list[tuple[str, str]]:
+    rules = sorted(registry.working("mixture_models"), key=lambda pair: (pair[1].pure_error, pair[0].name))
+    reason = "of those with equations for these fluids, it is the best for pure ones"
+    return [(entry.name, reason) for entry, _ in rules]
+
+
+def _has_sets(model: str, data: MixtureDataset) -> bool:
+    from eoscore.fitting.mixture.posing import pose
+
+    with quietly():
+        try:
+            pose(model, data, {})
+        except EoscoreError:
+            return False
+    return True
+
+
+def fit_suitable(data: Any, fitter: str | None, options: Mapping[str, Any]) -> tuple[Any, str]:
     """The fit of the first suitable model that can be fitted, and sentences that say which and why."""
-    if not sum(map(len, parts_of(data))):
+    failures = []
+    if isinstance(data, MixtureDataset):
+        what, ranked = "of a mixture", [rule for rule in _mixing_rules() if _has_sets(rule[0], data)]
+        if not ranked:
+            raise RequestError(
+                f"No installed model has equations for {' and '.join(data.components)}. Fit each pure "
+                f"fluid, and give their files as {as_option('model')}. {how_to_install()}"
+            )
+    elif not sum(map(len, parts_of(data))):
         raise DataError("There are no points to fit. Check the file, and any condition that selects from it.")
-    shape, failures = shape_of(data), []
-    if not (ranked := _ranked(shape, fitter)):
+    else:
+        what, ranked = SHAPES[shape_of(data)], _ranked(shape_of(data), fitter)[:_MOST_TRIED]
+    if not ranked:
         raise RequestError(f"No model is installed. {how_to_install()}")
-    for name, reason in ranked[:_MOST_TRIED]:
+    for name, reason in ranked:
         try:
             # A model that fails must leave no warnings behind.
             with quietly() as cautions:
@@ -77,7 +103,7 @@ def fit_suitable(data: Dataset, fitter: str | None, options: Mapping[str, Any]) 
         for caution in cautions:
             warn(caution, FitWarning)
         return result, (
-            f"The data are {SHAPES[shape]}, so the model is {name}: {reason}.{''.join(failures)} "
+            f"The data are {what}, so the model is {name}: {reason}.{''.join(failures)} "
             f"{as_option('model')} chooses another."
         )
     raise FitError(f"No suitable model could be fitted.{''.join(failures)}")

@@ -7,6 +7,7 @@ import shlex
 from typing import Any
 
 import eoscore
+from eoscore.cli import mixture_fits
 from eoscore.cli.console import Console
 from eoscore.cli.flags import fitting, reading, reporting, resampling, scripts, values
 from eoscore.cli.flags.plugins import Offer, fields_of
@@ -34,9 +35,11 @@ def add_arguments(parser: Parser) -> None:
     group.add_argument("--folds", type=resampling.count(2), default=5, metavar="N", help="(default: 5)")
     resampling.add_options(group)
     fitting.add_options(parser)
+    mixture_fits.add_options(parser)
     reading.add_options(parser)
     own: dict[str, set[str]] = {}
-    for name in map(scripts.model_name, values.split(parser.peek("--models") or "")):
+    parser.set_defaults(is_mixture=(is_mixture := mixture_fits.is_asked(parser)))
+    for name in [] if is_mixture else map(scripts.model_name, values.split(parser.peek("--models") or "")):
         if name in eoscore.available("models"):
             try:
                 model = registry.get("models", name)
@@ -60,12 +63,17 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
     )
     extras = reporting.Extras(console, arguments.report, arguments.reference)
     extras.command = shlex.join(["eoscore", "compare", *arguments.words])
-    data = reading.dataset(arguments)
+    data: Any
+    if arguments.is_mixture:
+        data, shared = mixture_fits.data_and_options(arguments)
+    else:
+        mixture_fits.refuse_flags(arguments)
+        data = reading.dataset(arguments)
+        shared = fitting.options(arguments, data)
     models: Any = names and {
         name: {key: value for key, value in chosen.items() if key in arguments.own.get(name, ())}
         for name in map(scripts.model_name, names)
     }
-    shared = fitting.options(arguments, data)
     with resampling.options(arguments, console, "Comparing") as options:
         comparison = eoscore.compare(data, models, folds=arguments.folds, **options, **shared)
     best = comparison.rows[0].fit

@@ -5,8 +5,10 @@ from __future__ import annotations
 import argparse
 import os
 import shlex
+from typing import Any
 
 import eoscore
+from eoscore.cli import mixture_fits
 from eoscore.cli.console import Console
 from eoscore.cli.flags import fitting, reading, reporting, resampling, scripts
 from eoscore.cli.flags.plugins import Offer, fields_of
@@ -26,6 +28,7 @@ def add_arguments(parser: Parser) -> None:
         "--model",
         metavar="MODEL",
         help="one of `eoscore list models`, a script FILE.py, or a set or model file to start from; "
+        "for a mixture also its components, as in pr:methane,ethane.json; "
         "by default one that suits the data",
     )
     parser.add_argument("--fitter", metavar="NAME", help="the method; by default the model's own choice")
@@ -38,9 +41,14 @@ def add_arguments(parser: Parser) -> None:
         "--bootstrap", type=resampling.count(2), metavar="N", help="check the standard errors by N refits"
     )
     resampling.add_options(group)
+    mixture_fits.add_options(parser)
     reading.add_options(parser)
-    model = None
-    if (name := parser.peek("--model") or parser.peek("-m")) is not None:
+    model, name = None, parser.peek("--model") or parser.peek("-m")
+    parser.set_defaults(is_mixture=(is_mixture := mixture_fits.is_asked(parser, name)))
+    if is_mixture:
+        parser.set_defaults(loaded=name and mixture_fits.start(name), words=parser.words)
+        return
+    if name is not None:
         form, first = as_model(scripts.model_name(name))
         model = first or form
     fitter = parser.peek("--fitter")
@@ -71,10 +79,16 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
         [*arguments.data, arguments.model, arguments.reference, *own.values()],
     )
     extras = reporting.Extras(console, arguments.report, arguments.reference)
-    data = reading.dataset(arguments)
-    options = fitting.options(arguments, data) | own
+    data: Any
+    if arguments.is_mixture:
+        data, options = mixture_fits.data_and_options(arguments, arguments.loaded)
+    else:
+        mixture_fits.refuse_flags(arguments)
+        data = reading.dataset(arguments)
+        options = fitting.options(arguments, data) | own
     console.progress("Fitting")
     words = ["eoscore", "fit", *arguments.words]
+    fit: Any
     if arguments.loaded is None:
         fit, reason = fit_suitable(data, arguments.fitter, options)
         console.tell(reason)

@@ -65,8 +65,9 @@ def add_options(parser: Parser) -> None:
     parser.switches.add("--absolute")
 
 
-def options(arguments: argparse.Namespace, data: Dataset) -> dict[str, Any]:
-    """The keyword arguments of `eoscore.fit`."""
+def options(arguments: argparse.Namespace, data: Dataset | None) -> dict[str, Any]:
+    """The keyword arguments of `eoscore.fit`. ``data`` is None for a mixture."""
+    molar_mass = None if data is None else data.molar_mass
     given = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
     given |= {key: value for key, value in reading.options(arguments).items() if key == "fluid"}
     if "parameter_units" in given:
@@ -74,8 +75,8 @@ def options(arguments: argparse.Namespace, data: Dataset) -> dict[str, Any]:
             raise UsageError("--parameter-units takes a unit of pressure and one of density: atm,mol/L.")
         given["units"] = pair
     readers: dict[str, Callable[[Any], Any]] = {
-        "ideal_gas": lambda text: substance.ideal_gas(text, data.molar_mass),
-        "critical": lambda parts: _critical(parts, data.molar_mass),
+        "ideal_gas": lambda text: substance.ideal_gas(text, molar_mass),
+        "critical": lambda parts: _critical(parts, molar_mass),
         "offsets": lambda text: _offsets(text, given.get("offset_in", "rho")),
     }
     for name in readers.keys() & given.keys():

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from os import PathLike
 from typing import Any
 
 import attrs
@@ -15,11 +14,9 @@ from eoscore._support.types import Array
 from eoscore.data.dataset import Dataset, Measurements, parts_of
 from eoscore.data.kinds import KINDS
 from eoscore.eos import EOS
-from eoscore.errors import Caution, DataWarning, NoSolutionWarning, RequestError, suggest, warn
+from eoscore.errors import Caution, NoSolutionWarning, RequestError, suggest, warn
 from eoscore.fitting.objective import properties
 from eoscore.fitting.objective.pvt import own_root
-from eoscore.loading import as_dataset, load
-from eoscore.substances.names import known_fluid
 
 
 def json_number(value: float | None) -> float | None:
@@ -221,35 +218,3 @@ def deviation_table(deviations: Deviations) -> Table:
             note = f"{found['missing']} with no {'root' if kind == 'rho' else 'value'}, left out"
             rows.append([kind, label, str(found["count"]), *means, note if found["missing"] else ""])
     return Table(["deviation", "source", "points", "AAD %", "rms %", "bias %", "max %", ""], rows, "<<>>>>><")
-
-
-def deviations(
-    eos: EOS | str | PathLike[str], data: Dataset | Measurements | str | PathLike[str]
-) -> Deviations:
-    """Compare an equation with measurements.
-
-    Parameters
-    ----------
-    eos
-        An `EOS`, or what `eoscore.load` takes.
-    data
-        A `Dataset`, or the path of a file.
-
-    Returns
-    -------
-    Deviations
-        ``.P``, ``.rho`` and each other kind of measurement, with ``.aad``, ``.rms``, ``.bias``, ``.max`` and
-        ``.values`` in percent; and ``.by_source``.
-    """
-    if isinstance(eos, str | PathLike):
-        eos = load(eos)
-    if not isinstance(eos, EOS):
-        raise RequestError(f"deviations needs an EOS first, such as fit.eos, not {type(eos).__name__}.")
-    data = as_dataset(data)
-    ours, theirs = known_fluid(eos.fluid), known_fluid(data.fluid)
-    if ours and theirs and ours.name != theirs.name:
-        warn(
-            Caution("other_fluid", f"The equation is for {ours.name}, but the data are of {theirs.name}."),
-            DataWarning,
-        )
-    return Deviations(eos, data)

@@ -42,12 +42,12 @@ _GROUPS = dict.fromkeys(EQUILIBRIA, "equilibrium") | dict.fromkeys(("h_excess", 
 class Assessment(NamedTuple):
     """``scatter`` is each quantity's relative standard deviation about the truth, with a source's offset.
 
-    ``if_pure_fluids_err`` gives the parameters' values and standard errors if only the pure fluids are amiss,
-    and None where errors of the mixing explain the data better.
+    ``blames_pure_fluids`` tells whether errors of the pure fluids explain the data better than those of the
+    mixing.
     """
 
     misfit: Misfit
-    if_pure_fluids_err: Callable[[], tuple[Array, Array] | None]
+    blames_pure_fluids: Callable[[], bool]
     scatter: dict[str, float]
 
 
@@ -171,13 +171,10 @@ class _Regression:
         self._weights = trust / self._noise[self._group] ** 2
 
 
-def _if_pure_fluids_err(regression: _Regression, values: Array) -> tuple[Array, Array] | None:
+def _blames_pure_fluids(regression: _Regression) -> bool:
     sizes, none = np.exp(_SPREAD * _TRIED), np.zeros(len(_TRIED))
     of_pure, of_mixing = regression.posteriors(sizes, none), regression.posteriors(none, sizes)
-    if np.max(of_pure.evidence - _TRIED**2 / 2) < np.max(of_mixing.evidence - _TRIED**2 / 2):
-        return None
-    mean, covariance = of_pure.averaged(-(_TRIED**2) / 2)
-    return values + mean[: len(values)], np.sqrt(np.abs(np.diag(covariance))[: len(values)])
+    return bool(np.max(of_pure.evidence - _TRIED**2 / 2) > np.max(of_mixing.evidence - _TRIED**2 / 2))
 
 
 def assess(solved: Solved) -> Assessment:
@@ -194,7 +191,7 @@ def assess(solved: Solved) -> Assessment:
     names = np.unique(objective.names).tolist()
     return Assessment(
         Misfit(free, directions.scales, mean[own], _factor(covariance[own, own]), measured),
-        partial(_if_pure_fluids_err, regression, np.array([mixture.parameters[name] for name in free])),
+        partial(_blames_pure_fluids, regression),
         {name: float(np.median(relative[objective.names == name])) for name in names},
     )
 

@@ -68,6 +68,7 @@ def statistics(kind: str, data: MixtureDataset, column: Column) -> MixtureStatis
     return MixtureStatistics(measured, calculated, T, row, source, place, np.where(size > 0, size, np.nan))
 
 
+@attrs.frozen(eq=False, repr=False)
 class MixtureDeviations(Deviations):
     """The `MixtureStatistics` of each measured quantity, as ``deviations.rho`` or ``deviations["P_bubble"]``.
 

@@ -118,24 +118,18 @@ def _patterns(solved: Solved) -> Iterator[str]:
 
 def _absorbing(fit: MixtureFit, assessment: Assessment) -> Iterator[str]:
     starts = {each.name: each.start for each in all_parameters(fit.mixture.model) if not each.unit}
-    far = {
-        name: start
-        for name, start in starts.items()
-        if name in fit.free and start is not None and abs(fit.parameters[name] - start) > 2 * DETERMINED
-    }
-    if not far or (otherwise := assessment.if_pure_fluids_err()) is None:
-        return
-    for name, value, error in zip(fit.free, *otherwise, strict=True):
-        if name not in far:
-            continue
-        fitted, start = fit.parameters[name], far[name]
-        is_moved = abs(fitted - value) > 3 * np.hypot(error, fit.stderr.get(name, 0.0))
-        if is_moved and abs(value - start) < 0.5 * abs(fitted - start):
+    misfit = assessment.misfit
+    for name, change, spread in zip(
+        fit.free, misfit.mean, np.linalg.norm(misfit.factor, axis=1), strict=False
+    ):
+        distance = fit.parameters[name] - (start if (start := starts.get(name)) is not None else np.nan)
+        is_undone = abs(distance) > 2 * DETERMINED and -change / distance > 0.5 and abs(change) > 3 * spread
+        if is_undone and assessment.blames_pure_fluids():
             yield Caution(
                 "absorbs_pure_errors",
-                f"{name} = {fitted:.3g} mostly makes up for errors in the pure fluids' equations: with those "
-                f"allowed for, it is {value:.2g} +- {error:.1g}. It will not carry over to other "
-                "properties. Use better equations for the components.",
+                f"{name} = {fit.parameters[name]:.3g} mostly makes up for errors in the pure fluids' "
+                "equations, so it will not carry over to other properties. Use better equations for the "
+                "components.",
             )
 
 
@@ -186,6 +180,13 @@ def _of_parameters(fit: MixtureFit) -> Iterator[str]:
 
 
 def suspicions(fit: MixtureFit, solved: Solved, assessment: Assessment) -> Iterator[str]:
+    if solved.shortfall > 1:
+        yield Caution(
+            "unsettled",
+            f"The fit stopped {solved.shortfall:.2g} standard errors short of a minimum, where some points "
+            "change to another solution or lose theirs. Free fewer parameters, give a start, or leave out "
+            "the points near a critical point.",
+        )
     yield from _unsolved(solved.objective)
     yield from _splits(solved.objective)
     yield from _absorbing(fit, assessment)

@@ -14,6 +14,8 @@ from eoscore.uncertainty.mixture import corrections
 from eoscore.uncertainty.mixture.corrections import Scales
 
 _STEP = 1e-3
+# The packing that stands for zero, for B and for C, whose second difference needs more room.
+_DILUTE = {2: 1e-6, 3: 1e-4}
 # Central differences: the offsets and weights for a value, and for its first and second derivative.
 _STENCILS = ({0: 1.0}, {-1: -0.5, 1: 0.5}, {-1: 1.0, 0: -2.0, 1: 1.0})
 
@@ -86,7 +88,7 @@ class ByCorrections(NamedTuple):
         )
 
     def virial(self, T: Array, x: Array, n: int) -> Array:
-        return self.slopes([Slope(by_rho=n - 1)], T, _STEP / self.equation.volume(x), x)[0]
+        return self.slopes([Slope(by_rho=n - 1)], T, _DILUTE[n] / self.equation.volume(x), x)[0]
 
 
 def potentials(directions: Directions, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:

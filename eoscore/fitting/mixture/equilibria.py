@@ -26,6 +26,8 @@ _NEAR = 0.1
 _NEARLY_CRITICAL = 0.3
 # Tracing a whole curve for a point is slow. With more lost than this, the parameters are at fault.
 _MOST_SEARCHED = 64
+# Any tie line will do, since a start may be wrong in ln x by this much.
+_ANY = 50.0
 _ACROSS = np.array([1.0, -1.0])
 
 
@@ -75,6 +77,9 @@ class _OfPhases(Block):
             other = fugacities(equation, T, P, self.given[self.other], side)
         elif self.points.kind == "LLE":
             other = fugacities(equation, T, P, _opposite(z), side)
+        elif self.points.kind == "solubility":
+            gas = np.eye(equation.size)[np.argmin(equation.critical_temperatures)]
+            other = incipient(equation, T, P, known, 0.99 * gas + 0.01 * z, side)
         else:
             # The most volatile component for a first vapour, and the least for a first liquid.
             lean = (
@@ -100,7 +105,7 @@ def _excess_packing(equation: MixtureEquation, points: Points) -> Array:
 
 
 def _best_of(
-    attempts: Iterable[Callable[[], Points]], distance: Callable[[Points], Array], enough: float
+    attempts: Iterable[Callable[[], Points]], distance: Callable[[Points], Array], enough: Array | float
 ) -> Points:
     """Each point from the attempt that comes nearest. They stop once all are within ``enough``."""
     best, least = None, np.empty(0)
@@ -112,11 +117,16 @@ def _best_of(
         else:
             best.u[own < least] = points.u[own < least]
             least = np.minimum(least, own)
-        if (least < enough).all():
+        if (least <= enough).all():
             break
     assert best is not None
     best.u[np.isinf(least)] = np.nan
     return best
+
+
+def _expected(before: Array, margin: float = _NEAR) -> Array:
+    """How far a step may take a point without a jump to another solution. A lost one may stay so."""
+    return np.where(np.isnan(before), np.inf, before + margin)
 
 
 class AtComposition(_OfPhases):
@@ -182,7 +192,9 @@ class AtComposition(_OfPhases):
                 is_found = searched.status == SOLVED
                 points.u[lost[is_found]] = searched.points.u[is_found]
         else:
-            points = _best_of([from_near, from_raoult, from_measured], distance, np.inf)
+            points = _best_of(
+                [from_near, from_raoult, from_measured], distance, _expected(distance(near.state))
+            )
         y = _picked(points.phases()[1][:, 1:], self._compared)
         calculated = np.column_stack([np.exp(points.u[:, LN_P]), y])
         return Found(calculated, _excess_packing(equation, points) > 0, points)
@@ -266,7 +278,7 @@ class TieLines(_OfPhases):
             )
 
         attempts = [by_substitution, by_flash] if near is None else [from_near, by_substitution, by_flash]
-        points = _best_of(attempts, distance, np.inf)
+        points = _best_of(attempts, distance, _ANY if near is None else _expected(distance(near.state), _ANY))
         calculated = self._logarithms(points)
         return Found(calculated, are_finite(calculated), points)
 

@@ -55,7 +55,7 @@ def _best_start(problem: MixtureProblem) -> Solved:
 
 def _decomposed(solved: Solved) -> tuple[Decomposition, Array]:
     """Of the Jacobian with the offsets' priors, and each residual's leverage."""
-    objective, x, rows, unit = solved
+    objective, x, rows, unit, _ = solved
     loss = objective.problem.options.loss
     rows = rows if loss == "squares" else losses.reweighted(loss, rows, unit)
     R = (
@@ -83,7 +83,7 @@ def _record(solved: Solved) -> dict[str, Any]:
 def run(problem: MixtureProblem, result: type[MixtureFit]) -> MixtureFit:
     with np.errstate(all="ignore"):
         solved = _best_start(problem)
-        objective, x, rows, unit = solved
+        objective, x, rows, unit, _ = solved
         free, options, residuals = objective.free, problem.options, rows.residual
         parts, leverages = _decomposed(solved)
         priors = objective.prior_rows(x, prior_unit(objective, unit)).residual

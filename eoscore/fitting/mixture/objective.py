@@ -20,6 +20,7 @@ from eoscore.numerics.linear import Rows
 _FEWEST_FOR_A_SCALE = 5
 # Relative deviations below this are those of computed data, and have no statistics.
 ROUNDING = 1e-9
+_NO_EFFECT = 1e-11
 
 
 class Objective:
@@ -64,6 +65,8 @@ class Objective:
             )
         self._near = [part.found for part in self.parts]
         self._lines: tuple[Array, Array] | None = None
+        self._least_cost = np.inf
+        self._sigmas = np.concatenate([part.relative_sigmas for part in self.parts])
         self._start = np.array([mixture.parameters[name] for name in free])
 
     @property
@@ -77,7 +80,7 @@ class Objective:
 
     @property
     def relative_sigmas(self) -> Array:
-        return np.concatenate([part.relative_sigmas for part in self.parts]) / self._weights
+        return self._sigmas / self._weights
 
     def at(self, x: Array) -> Mixture:
         values = x[: len(self.free)]
@@ -100,7 +103,7 @@ class Objective:
         except RequestError:
             return None
         equation, values = mixture._equation, x[: len(self.free)]
-        directions, residuals, columns = ByParameters(equation, self.free), [], []
+        directions, located, residuals, columns = ByParameters(equation, self.free), [], [], []
         for index, part in enumerate(self.parts):
             block = part.block
             found = (
@@ -110,16 +113,20 @@ class Objective:
             )
             residuals.append(part.weighted(found.calculated - block.measured))
             columns.append(part.weighted(block.response(equation, found, directions)))
-            if np.isfinite(residuals[-1]).all():
-                self._near[index] = found
+            located.append(found)
         residual, jacobian = np.concatenate(residuals), np.concatenate(columns, axis=-1)
+        # Rounding must not pass for a measurement of a pair that no point has.
+        jacobian[~(abs(jacobian) * self._sigmas > _NO_EFFECT).any(axis=1)] *= 0.0
         is_lost = ~np.isfinite(residual + jacobian.sum(axis=0))
         if is_lost.any() and self._lines is None:
             jacobian[:, is_lost] = 0.0
         elif is_lost.any() and self._lines is not None:
             jacobian[:, is_lost] = self._lines[1][:, is_lost]
             residual[is_lost] = self._lines[0][is_lost] + values @ jacobian[:, is_lost]
-        self._lines = residual - values @ jacobian, jacobian
+        # A step that went astray may have found other solutions, which the next must not start from.
+        if (cost := float(residual**2 @ self._weights**2)) < self._least_cost:
+            self._least_cost, self._lines = cost, (residual - values @ jacobian, jacobian)
+            self._near = self._near if is_lost.any() else located
         residual = residual + x[len(self.free) :] @ self.of_offsets
         return Rows(np.vstack([jacobian, self.of_offsets]), self._weights, residual * self._weights)
 

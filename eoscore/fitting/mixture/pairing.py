@@ -14,8 +14,8 @@ from eoscore.fitting.mixture.single import AtDensity, OfPhase, OfVirial
 from eoscore.thermo.mixture.equation import MixtureEquation
 
 Located = tuple[Block, Found]
-# A bubble or dew pressure that is further off than this, in ln P, lies on a steep curve or beyond its end.
-_FAR = 0.3
+# A distance in ln P, and a slope of ln P by ln(x1/x2). By Raoult's and Henry's laws the slope is at most 1.
+_FAR, _STEEP, _STEP = 0.3, 1.5, 1e-5
 
 
 def _alike(data: MixtureDataset) -> Iterator[tuple[MixtureMeasurements, np.ndarray]]:
@@ -37,6 +37,15 @@ def _is_mixed(points: MixtureMeasurements) -> np.ndarray:
     return np.hstack(given).min(axis=1) > 0
 
 
+def _is_far_on_a_steep_curve(block: Block, found: Found, equation: MixtureEquation) -> np.ndarray:
+    is_far = abs(np.log(found.calculated[:, 0] / block.inputs.P)) > _FAR
+    if not is_far.any():
+        return is_far
+    z = block.inputs.z * np.exp(_STEP * np.eye(equation.size)[0])
+    moved = block.locate(equation, block.inputs._replace(z=z / z.sum(axis=1, keepdims=True)), found)
+    return is_far & (abs(np.log(moved.calculated[:, 0] / found.calculated[:, 0])) > _STEEP * _STEP)
+
+
 def _equilibria(
     points: MixtureMeasurements, places: np.ndarray, equation: MixtureEquation, objective: str
 ) -> Iterator[Located]:
@@ -49,7 +58,7 @@ def _equilibria(
         is_tie = may_tie & (points.kind == "solubility") & with_vapor
     else:
         block, found = _located(AtComposition(points, places, with_vapor=True), equation)
-        is_tie = may_tie & ~(found.proper & (abs(np.log(found.calculated[:, 0] / block.inputs.P)) < _FAR))
+        is_tie = may_tie & (~found.proper | _is_far_on_a_steep_curve(block, found, equation))
         if is_tie.any():
             is_tie[is_tie] = _located(TieLines(points[is_tie], places[is_tie]), equation)[1].proper
         if not is_tie.any():

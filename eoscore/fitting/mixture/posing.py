@@ -55,15 +55,18 @@ def _start(source: Any, data: Any) -> tuple[Mixture, str]:
             "A mixture's data are fitted by a Mixture, a list of its components, or a model's name such as "
             f"'pr'; not {type(source).__name__}."
         )
+    is_named = all(isinstance(each, str) for each in source)
+    return to_be_fitted(source), f"eoscore.mixture({in_python(list(source))})" if is_named else ""
+
+
+def to_be_fitted(components: Any) -> Mixture:
+    """As `mixture`, but with no warning of what a binary's model assumes, which the fit will replace."""
     with quietly() as cautions:
-        found = mixed(source)
-    # What a binary's model assumes is about to be fitted.
+        found = mixed(components)
     for caution in cautions:
-        if code_of(caution) != "assumed_parameters" or len(source) > 2:
+        if code_of(caution) != "assumed_parameters" or len(found.components) > 2:
             warn(caution, DataWarning)
-    return found, f"eoscore.mixture({in_python(list(source))})" if all(
-        isinstance(each, str) for each in source
-    ) else ""
+    return found
 
 
 def matched(data: Any, mixture: Mixture) -> MixtureDataset:
@@ -92,7 +95,7 @@ def matched(data: Any, mixture: Mixture) -> MixtureDataset:
     return data.reordered(fluids)
 
 
-def _check_kinds(mixture: Mixture, data: MixtureDataset) -> None:
+def check_kinds(mixture: Mixture, data: MixtureDataset) -> None:
     for kind in data.counts:
         if kind in EQUILIBRIA:
             mixture._equation.require_both_phases(f"phase equilibrium, so it cannot fit {kind} data")
@@ -163,7 +166,7 @@ def pose(source: Any, data: Any, arguments: Mapping[str, Any]) -> MixtureProblem
     if "offsets" in given and "rho" not in data.counts:
         given.setdefault("offset_in", "P")
     options = Options(**given)
-    _check_kinds(mixture, data)
+    check_kinds(mixture, data)
     _check_labels(options, data)
     free = tuple(dict.fromkeys(options.free)) if "free" in given else None
     named = [

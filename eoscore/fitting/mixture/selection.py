@@ -72,7 +72,7 @@ def _extended(solved: Solved, mixture: Mixture, names: Sequence[str]) -> Solved 
     is_worth_it = lost <= _FEW_LOST * len(objective.problem.data) and _cost(wider) < _WORTH_A_LOSS * _cost(
         solved
     )
-    return wider if lost <= 0 or is_worth_it else None
+    return wider if (lost <= 0 or is_worth_it) and wider.shortfall <= max(solved.shortfall, 1) else None
 
 
 def _with_binary_parameters(problem: MixtureProblem, mixture: Mixture) -> Solved:

@@ -20,7 +20,7 @@ from eoscore.mixtures import Mixture
 from eoscore.numerics.linear import Rows
 from eoscore.numerics.nonlinear import Outcome, Point, minimize
 
-_MOST_ROUNDS, _MOST_EVALUATIONS = 12, 60
+_UNDAMPED_ROUNDS, _MOST_ROUNDS, _MOST_EVALUATIONS = 8, 20, 60
 # In standard errors: how near to its minimum a round comes, and the move below which none follows.
 _TOLERANCE, _SETTLED = 1e-4, 0.02
 _RANK_TOLERANCE = 1e-10
@@ -35,6 +35,8 @@ class Solved(NamedTuple):
     x: Array
     rows: Rows
     unit: float
+    #: In standard errors, where the iteration could not reach its minimum.
+    shortfall: float = 0.0
 
     @property
     def mixture(self) -> Mixture:
@@ -120,7 +122,7 @@ def started(problem: MixtureProblem, mixture: Mixture, free: Sequence[str]) -> O
         objective = Objective(rough, mixture, names, objective="rough")
         if not len(objective.places):
             break
-        _, x, rows, _ = linearized(objective)
+        _, x, rows, *_ = linearized(objective)
         trial = Objective(problem, objective.at(_descend(objective, x, rows, 1.0, "squares").point.x), free)
         if len(trial.lost) < len(best.lost):
             best = trial
@@ -133,7 +135,7 @@ def solve(objective: Objective) -> Solved:
     problem, free, loss = objective.problem, objective.free, objective.problem.options.loss
     solved, seen = linearized(objective), set[bytes]()
     for number in range(_MOST_ROUNDS):
-        objective, x, rows, unit = solved
+        objective, x, rows, unit, _ = solved
         outcome = _descend(objective, x, rows, unit, loss)
         point = outcome.point
         change = point.R[:, :-1] @ (point.x - x)
@@ -146,20 +148,21 @@ def solve(objective: Objective) -> Solved:
         )
         if not outcome.evaluations and is_same:
             return solved
+        if number >= _UNDAMPED_ROUNDS:
+            # Weights that follow the parameters can make the rounds swing to and fro.
+            point = point._replace(x=x + (point.x - x) / (2 + number - _UNDAMPED_ROUNDS))
         renewed = Objective(problem, objective.at(point.x), free, objective.scales if is_same else scales)
         solved = linearized(renewed, point.x[len(free) :])
         is_fixed = not (renewed.is_moving or objective.groups.labels or loss != "squares")
         has_same_points = np.array_equal(renewed.lost, objective.lost)
-        if is_same and outcome.converged and has_same_points and (is_fixed or moved < _SETTLED):
+        is_there = moved < _SETTLED or (is_fixed and number < _UNDAMPED_ROUNDS)
+        if is_same and outcome.converged and has_same_points and is_there:
             return solved
         # A point at the very end of a curve can be lost by the fit that has it, and regained by the one that
         # has not.
         if not has_same_points and renewed.lost.tobytes() in seen and len(renewed.lost) > len(objective.lost):
             return solved
         seen.add(renewed.lost.tobytes())
-        if number == _MOST_ROUNDS - 1 and moved < 1:
-            return solved
-    raise FitError(
-        f"The fit of {', '.join(free)} did not settle in {_MOST_ROUNDS} rounds. The model may not suit these "
-        "data, or some points are wrong. Free fewer parameters, or give a start."
-    )
+        if is_same and has_same_points and moved < _SETTLED:
+            break
+    return solved._replace(shortfall=max(moved, outcome.distance))
