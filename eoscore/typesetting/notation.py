@@ -78,12 +78,15 @@ def _letters(text: str) -> Piece:
     return word(text)
 
 
-def symbol(name: str) -> Piece:
+def symbol(name: str, *indices: str) -> Piece:
     """ "A0", "rho_c" and "Tc" get subscripts, and the names of Greek letters become the letters."""
     parts = re.fullmatch(r"([A-Za-z]+)_?(\d+)|([A-Za-z\d]+)_(\w+)|([TP])([a-z])", name, re.ASCII)
-    if parts is None:
-        return _letters(name)
-    base, below = (_letters(part) for part in parts.groups() if part is not None)
+    texts = [name] if parts is None else [part for part in parts.groups() if part is not None]
+    base, *lower = map(_letters, [*texts, *indices])
+    if not lower:
+        return base
+    comma = Piece(",", '<mo lspace="0" rspace="0">,</mo>', 0.5)
+    below = row(*[piece for each in lower for piece in (comma, each)][1:])
     return Piece(
         f"{base.latex}_{{{below.latex}}}",
         f"<msub>{base.mathml}{below.mathml}</msub>",

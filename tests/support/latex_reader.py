@@ -92,7 +92,9 @@ class _Parser:
             _, no, *_ = self.take(r"\\"), self.sum(), self.take("&"), self.take(), self.take(r"\end{cases}")
             return lambda look: yes(look) if condition(look) else no(look)
         if self.peek() == "_":
-            token += "".join(self.take() for _ in range(4))
+            while (part := self.take()) != "}":
+                token += part
+            token += part
         return lambda look: look(token)
 
 

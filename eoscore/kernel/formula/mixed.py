@@ -46,7 +46,7 @@ class MixtureFormula:
         symbols = [*state, *own.values(), *(symbol for each in pure for symbol in each.values())]
         self._inputs = {name: len(state) + index for index, name in enumerate(own)}
         self._algebra = MixtureAlgebra(size, len(symbols) - len(state))
-        p = _constants(model, state[T], own, pure)
+        p = formula_constants(model, state[T], own, pure)
         label = f"{type(model).__name__}.helmholtz"
         root = trace(model.helmholtz, label, state[T], state[RHO], tuple(state[RHO + 1 :]), p)
         inputs = {symbol.serial: single(index) for index, symbol in enumerate(symbols)}
@@ -98,7 +98,7 @@ class MixtureFormula:
         return taylor(self._algebra, polynomial, [*x, *constants], temperatures, count)
 
 
-def _constants(
+def formula_constants(
     model: MixtureModel, temperature: Any, own: dict[str, Symbol], pure: list[dict[str, Symbol]]
 ) -> Constants:
     """The ``p`` of a mixture's formula."""

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import FigureBase
 
-from eoscore import EOS
+from eoscore import Dataset, MixtureDataset
 from eoscore_report import _deviations, _equations
 from eoscore_report import _style as style
 from eoscore_report._document import Block, Document, Items, Plot, Section, Table, shown
-from eoscore_report._subject import KINDS, P_AXIS, T_AXIS, Subject
+from eoscore_report._mixture import sections as _mixture
+from eoscore_report._mixture.subject import MixtureSubject
+from eoscore_report._subject import KINDS, P_AXIS, T_AXIS, BaseSubject, Subject
 
 _IN_A_ROW, _MAX_PANELS = 3, 12
 # The sections that are not about the best model alone.
@@ -22,26 +24,30 @@ _SHARED = ("What was done", "Sources")
 
 
 def document(
-    comparison: Any, reference: EOS | None, reference_name: str, warnings: Sequence[str], command: str
+    comparison: Any, reference: Any, reference_name: str, warnings: Sequence[str], command: str
 ) -> Document:
     data, ranked = comparison.data, [row for row in comparison.rows if row.fit is not None]
+    is_mixture = isinstance(data, MixtureDataset)
     sections = [
         *_equations.warning_section(warnings),
         Section("Ranking", partial(_ranking, comparison, ranked)),
     ]
     if ranked:
-        best = Subject(ranked[0].fit.eos, data, ranked[0].fit, reference, reference_name, command)
+        fit, others = ranked[0].fit, (reference, reference_name, command)
+        best = MixtureSubject.of(fit, command) if is_mixture else Subject(fit.eos, data, fit, *others)
+        own = _mixture.sections(best) if isinstance(best, MixtureSubject) else _equations.sections(best)
         lines = -(-min(len(ranked), _MAX_PANELS) // _IN_A_ROW)
         plot = Plot("models", partial(_panels, ranked[:_MAX_PANELS], best), (style.WIDTH, 0.7 + 2.3 * lines))
         sections.append(Section("Each model", lambda: [plot]))
         sections += [
             Section(title if title in _SHARED else f"{title} ({ranked[0].label})", partial(_minor, blocks))
-            for title, blocks in _equations.sections(best)
+            for title, blocks in own
         ]
-    count = len(data) + sum(map(len, data.measurements))
+    count = len(data) + (0 if is_mixture else sum(map(len, data.measurements)))
+    fluid = " + ".join(data.components) if is_mixture else data.fluid
     return Document(
         f"Comparison of {len(comparison.rows)} model{'s' if len(comparison.rows) > 1 else ''}"
-        + (f" for {data.fluid}" if data.fluid else ""),
+        + (f" for {fluid}" if fluid else ""),
         f"{count:,} points, cross-validated in {comparison.folds} folds by {comparison.by} with seed "
         f"{comparison.seed}; objective {comparison.objective}",
         sections,
@@ -61,7 +67,7 @@ def _ranking(comparison: Any, ranked: Sequence[Any]) -> Iterator[Block]:
         least = min((value for value in criteria if value is not None), default=0.0)
         rows = []
         for rank, (row, aicc) in enumerate(zip(ranked, criteria, strict=True), 1):
-            held, free = row.cross_validation, len(row.fit.problem.free)
+            held, free = row.cross_validation, row.summary()["free_parameters"]
             scores = [
                 f"{held.score:#.3g}",
                 f"{held.stderr:#.2g}",
@@ -108,22 +114,20 @@ def _scores(ranked: Sequence[Any], figure: FigureBase) -> str:
     )
 
 
-def _panels(ranked: Sequence[Any], best: Subject, figure: FigureBase) -> str:
-    kind, data = "rho" if len(best.data) else best.deviations.kinds[0], best.data
-    columns = min(len(ranked), _IN_A_ROW)
-    grid = figure.subplots(-(-len(ranked) // columns), columns, squeeze=False)
+def _panels(ranked: Sequence[Any], best: BaseSubject, figure: FigureBase) -> str:
+    has_points = isinstance(best.data, Dataset) and len(best.data)
+    kind = "rho" if has_points else best.deviations.kinds[0]
     entries: dict[str, Any] = {}
-    for place, axes in enumerate(grid.flat):
-        if place >= len(ranked):
-            axes.remove()
-            continue
+    for place, axes in enumerate(style.panels(figure, len(ranked), _IN_A_ROW)):
         found = ranked[place].fit.deviations[kind]
         chosen = style.thinned(found.count, [found.values])
         source = None if found.source is None else found.source[chosen]
         residuals = _deviations.Residuals(found.values[chosen], source, False, None, None, None)
-        x, label = (data.P / 1e6, P_AXIS) if len(data) else (found.T, T_AXIS)
-        _deviations.panel(axes, x[chosen], residuals, best, entries)
+        x, label = (best.data.P / 1e6, P_AXIS) if has_points else (found.T, T_AXIS)
+        if isinstance(best, MixtureSubject) and np.isfinite(first := best.column("x")[found.place, 0]).all():
+            x, label = first, best.fraction_axis
+        _deviations.panel(axes, x[chosen], residuals, best, entries, linear=label not in (P_AXIS, T_AXIS))
         title = f"{place + 1}. {style.shortened(ranked[place].label)}"
-        style.dress(axes, label, "" if place % columns else "deviation / %", title)
+        style.dress(axes, label, "" if place % _IN_A_ROW else "deviation / %", title)
     style.legend(figure, entries)
     return f"Deviations in {KINDS[kind][0]} from each model's fit to all the points. Each has its own scale."

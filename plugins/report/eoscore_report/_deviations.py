@@ -11,11 +11,11 @@ from matplotlib.figure import FigureBase
 from eoscore import EoscoreError, Measurements
 from eoscore_report import _style as style
 from eoscore_report._style import Array
-from eoscore_report._subject import KINDS, P_AXIS, RHO_AXIS, T_AXIS, Subject, axis_of
+from eoscore_report._subject import KINDS, P_AXIS, RHO_AXIS, T_AXIS, BaseSubject, Subject, axis_of
 
 COVERAGE = 2
 _BINS = 10
-_MAX_ERROR_BARS = 300
+MAX_ERROR_BARS = 300
 
 
 class Residuals(NamedTuple):
@@ -55,16 +55,24 @@ def _profile(x: Array, heights: Array, logarithmic: bool) -> tuple[Array, Array]
     return np.r_[x.min(), middles, x.max()], np.r_[medians[0], medians, medians[-1]]
 
 
-def panel(axes: Axes, x: Array, residuals: Residuals, subject: Subject, entries: dict[str, Any]) -> None:
+def panel(
+    axes: Axes,
+    x: Array,
+    residuals: Residuals,
+    subject: BaseSubject,
+    entries: dict[str, Any],
+    *,
+    linear: bool = False,
+) -> None:
     values, limit = residuals.values, residuals.limit
-    logarithmic, many = style.scale_for(axes, "x", x), len(x) > style.MAX_VECTOR_POINTS
+    logarithmic, many = not linear and style.scale_for(axes, "x", x), len(x) > style.MAX_VECTOR_POINTS
     beyond = np.abs(values) > limit
     extras: dict[str, Any] = {}
     at_edge = np.clip(values, -0.96 * limit, 0.96 * limit)
     for index, label, own in style.groups(residuals.source, len(x), subject.sources):
         look = style.dots(index, len(x))
         (entries[label],) = axes.plot(x[own], values[own], **look)
-        if residuals.bars is not None and len(x) <= _MAX_ERROR_BARS:
+        if residuals.bars is not None and len(x) <= MAX_ERROR_BARS:
             low, high = (values + np.outer([-1, 1], residuals.bars))[:, own]
             axes.vlines(x[own], low, high, color=look["color"], linewidth=0.7, alpha=0.4)
     if residuals.band is not None:
@@ -92,7 +100,7 @@ def panel(axes: Axes, x: Array, residuals: Residuals, subject: Subject, entries:
     entries |= {f"{label} ": artist for label, artist in extras.items()}
 
 
-def _caption(subject: Subject, rows: dict[str, Residuals], drawn: int, count: int) -> str:
+def caption(subject: BaseSubject, rows: dict[str, Residuals], drawn: int, count: int) -> str:
     notes = []
     if any(row.band is not None for row in rows.values()):
         covers = (
@@ -104,7 +112,7 @@ def _caption(subject: Subject, rows: dict[str, Residuals], drawn: int, count: in
             f"The band is {COVERAGE} standard uncertainties of the equation, the median over the points "
             f"near each abscissa. {covers} the scatter of the data."
         )
-    if drawn <= _MAX_ERROR_BARS and any(row.bars is not None for row in rows.values()):
+    if drawn <= MAX_ERROR_BARS and any(row.bars is not None for row in rows.values()):
         notes.append(f"Bars are {COVERAGE} stated standard uncertainties.")
     if any(row.reference is not None for row in rows.values()):
         notes.append(f"A cross shows where a point would lie if it agreed with {subject.reference_name}.")
@@ -167,7 +175,7 @@ def pvt(subject: Subject, figure: FigureBase) -> str:
                 grid[line, column], label if line else "", "" if column else f"deviation in {name} / %"
             )
     style.legend(figure, entries)
-    return _caption(subject, rows, len(chosen), len(subject.data))
+    return caption(subject, rows, len(chosen), len(subject.data))
 
 
 def _at_measurements(subject: Subject, part: Measurements) -> Array:
@@ -229,4 +237,4 @@ def other(subject: Subject, kind: str, figure: FigureBase) -> str:
     style.scale_for(first, "y", measured)
     style.dress(first, label, axis_of(kind), name.capitalize())
     style.legend(figure, entries)
-    return _caption(subject, {name: residuals}, len(chosen), found.count)
+    return caption(subject, {name: residuals}, len(chosen), found.count)

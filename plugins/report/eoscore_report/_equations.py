@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import eoscore
-from eoscore import EOS, Dataset, EoscoreError, Fit
+from eoscore import EOS, Covariance, Dataset, EoscoreError, Fit, MixtureFit
 from eoscore_report import _deviations, _printed, _record, _surface
 from eoscore_report._document import Block, Document, Formula, Items, Plot, Section, Table, Verbatim, shown
 from eoscore_report._style import WIDTH
@@ -73,8 +73,7 @@ def _summary(subject: Subject) -> Iterator[Block]:
         facts["Method"] = (
             f"fitter {fit.problem.fitter.name}, objective {options.objective}, loss {options.loss}"
         )
-        name = "Sum of squares" if fit.chi_square is None else "Chi-square"
-        facts[name] = f"{fit.sum_of_squares:.6g} for {fit.dof} degrees of freedom; AICc {fit.aicc:.6g}"
+        facts |= misfit(fit)
     if len(subject.data):
         means = [
             f"{shown(subject.deviations[kind].aad, '.3g')} % in {KINDS[kind][0]}" for kind in ("rho", "P")
@@ -105,6 +104,11 @@ def _summary(subject: Subject) -> Iterator[Block]:
     yield Table((), list(facts.items()), "<<")
 
 
+def misfit(fit: Fit | MixtureFit) -> dict[str, str]:
+    name = "Sum of squares" if fit.chi_square is None else "Chi-square"
+    return {name: f"{fit.sum_of_squares:.6g} for {fit.dof} degrees of freedom; AICc {fit.aicc:.6g}"}
+
+
 def _determined(fit: Fit) -> Iterator[Block]:
     rows = [
         [
@@ -127,7 +131,7 @@ def _two_digits(value: float) -> str:
     return f"{value:.2g}" if value < 99.5 else f"{value:,.0f}"
 
 
-def _statistics(deviations: Any, caption: str) -> Table:
+def statistics(deviations: Any, caption: str) -> Table:
     sources, rows, notes = deviations.by_source, [], []
     listed = list(sources.items())[:_MAX_SOURCES] if len(sources) > 1 else []
     if len(sources) > _MAX_SOURCES:
@@ -153,15 +157,20 @@ def deviation_blocks(subject: Subject) -> Iterator[Block]:
     yield "A deviation is 100 (measured − calculated)/measured."
     if len(subject.data):
         yield Plot("deviations", partial(_deviations.pvt, subject), (WIDTH, 5.2))
-    yield _statistics(subject.deviations, "From the equation")
+    yield statistics(subject.deviations, "From the equation")
     if subject.reference:
-        yield _statistics(subject.from_reference, f"From {subject.reference_name}")
+        yield statistics(subject.from_reference, f"From {subject.reference_name}")
     if len(subject.data):
         yield _worst(subject)
-    if subject.fit and (outliers := subject.fit.outliers):
+    yield from outliers(subject.fit)
+
+
+def outliers(fit: Fit | MixtureFit | None) -> Iterator[Table]:
+    if fit and fit.outliers:
+        names = {"PVT": "P-V-T"} | {kind: name for kind, (name, _, _) in KINDS.items()}
         rows = [
-            [str(one.row), one.source, KINDS.get(one.kind, ("P-V-T",))[0], f"{one.T:.6g}", f"{one.score:.3g}"]
-            for one in outliers
+            [str(one.row), one.source, names.get(one.kind, one.kind), f"{one.T:.6g}", f"{abs(one.score):.3g}"]
+            for one in fit.outliers
         ]
         header = ("row", "source", "kind", "T / K", "standard deviations")
         yield Table(header, rows, "><<>>", "Outliers, all kept in the fit")
@@ -203,14 +212,17 @@ def tables(subject: Subject) -> list[Table]:
     return [
         _printed.parameters(subject, printed),
         _printed.check_values(subject, printed),
-        _statistics(subject.deviations, "Deviations"),
+        statistics(subject.deviations, "Deviations"),
         _printed.deviations_by_point(subject),
     ]
 
 
 def _parameters(subject: Subject) -> Iterator[Block]:
-    covariance, fit = subject.eos.covariance, subject.fit
     yield from _equation(subject)
+    yield from correlations_and_offsets(subject.eos.covariance, subject.fit)
+
+
+def correlations_and_offsets(covariance: Covariance | None, fit: Fit | MixtureFit | None) -> Iterator[Block]:
     if covariance is not None and (count := len(covariance.names)) > 1:
         side = min(1.6 + 0.36 * count, 6.5)
         yield Plot(
@@ -220,7 +232,7 @@ def _parameters(subject: Subject) -> Iterator[Block]:
         yield _offsets(fit)
 
 
-def _offsets(fit: Fit) -> Table:
+def _offsets(fit: Fit | MixtureFit) -> Table:
     variable = fit.problem.options.offset_in
     factor, unit = (1, "K") if variable == "T" else (100, "%")
     rows = [

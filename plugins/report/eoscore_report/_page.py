@@ -56,7 +56,7 @@ position:sticky;top:0;background:#fff}
 .eoscore mtd.right{text-align:right;text-align:-webkit-right}
 .eoscore summary{color:#0072b2;cursor:pointer;font-size:14px}
 .eoscore td{overflow-wrap:anywhere}
-.eoscore pre{overflow-x:auto;font-size:12.5px;background:#f4f7fa;padding:12px}
+.eoscore pre{white-space:pre-wrap;overflow-wrap:anywhere;font-size:12.5px;background:#f4f7fa;padding:12px}
 .eoscore .alarm,.eoscore .absent{margin:12px 0;padding:10px 14px;border-left:4px solid;overflow-wrap:anywhere}
 .eoscore .alarm{padding-left:32px;background:#fff7e6;border-color:#e69f00}
 .eoscore .absent{background:#f4f7fa;border-color:#8a8a8a}

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 import eoscore
-from eoscore import EOS, EoscoreError
+from eoscore import EOS, Covariance, EoscoreError, Mixture
 from eoscore_report._document import Table, shown
 from eoscore_report._style import Array
-from eoscore_report._subject import KINDS, Subject
+from eoscore_report._subject import KINDS, BaseSubject, Subject
 
-_CHECK_STATES, _PROBES = 6, 200
+CHECK_STATES, PROBES = 6, 200
 # Rounding may move a state by this share of the data's rms deviation, and never by more than the second.
 _SHARE_OF_SCATTER, _MOST = 1e-3, 1e-6
 _LEAST, _ALL_DIGITS = 1e-11, 17
@@ -41,38 +41,43 @@ def _states(subject: Subject) -> tuple[Array, Array]:
     T, rho = (np.concatenate(column) for column in zip(*found, strict=True))
     usable = np.flatnonzero(np.isfinite(eos.derivatives(T, rho, "P")[0]))
     order = usable[np.argsort(rho[usable], kind="stable")]
-    spread = order[np.unique(np.linspace(0, len(order) - 1, min(len(order), _PROBES)).round().astype(int))]
+    spread = order[np.unique(np.linspace(0, len(order) - 1, min(len(order), PROBES)).round().astype(int))]
     return T[spread], rho[spread]
 
 
-def _compared(subject: Subject) -> Iterator[tuple[str, Any]]:
+def _compared(subject: BaseSubject) -> Iterator[tuple[str, Any]]:
     """The deviations of each kind that the equation can give."""
     for kind in subject.deviations.kinds:
         with suppress(EoscoreError):
             yield kind, subject.deviations[kind]
 
 
-def _to_digits(value: float, digits: int) -> float:
+def to_digits(value: float, digits: int) -> float:
     return float(f"{value:.{digits - 1}e}")
 
 
-def rounded(subject: Subject) -> EOS:
+def fewest_digits(subject: BaseSubject, moved: Callable[[Any], Array]) -> Any:
     """The equation with the fewest digits, the same for each parameter, that still give the fit.
 
-    Correlated parameters need far more digits than their standard errors suggest.
+    Correlated parameters need far more digits than their standard errors suggest. ``moved`` gives the
+    relative changes that another equation makes to the measured states.
     """
-    eos, (T, rho) = subject.eos, _states(subject)
-    scatter = [found.rms / 100 for kind, found in _compared(subject) if kind != "P"]
+    eos, scatter = subject.eos, [found.rms / 100 for kind, found in _compared(subject) if kind != "P"]
     allowed = np.clip(_SHARE_OF_SCATTER * np.nanmin([*scatter, math.inf]), _LEAST, _MOST)
-    P, slope = eos.derivatives(T, rho, "P", "P_rho")
     for digits in range(4, _ALL_DIGITS):
         trial = eos.with_parameters(
-            {name: _to_digits(value, digits) for name, value in eos.parameters.items()}
+            {name: to_digits(value, digits) for name, value in eos.parameters.items()}
         )
-        moved = np.abs(trial.derivatives(T, rho, "P")[0] - P) / np.hypot(P, rho * slope)
-        if len(T) and (moved <= allowed).all():
+        if (changes := moved(trial)).size and (changes <= allowed).all():
             return trial
     return eos
+
+
+def rounded(subject: Subject) -> EOS:
+    T, rho = _states(subject)
+    P, slope = subject.eos.derivatives(T, rho, "P", "P_rho")
+    size = np.hypot(P, rho * slope)
+    return fewest_digits(subject, lambda trial: np.abs(trial.derivatives(T, rho, "P")[0] - P) / size)
 
 
 def parameters(subject: Subject, printed: EOS) -> Table:
@@ -85,13 +90,21 @@ def parameters(subject: Subject, printed: EOS) -> Table:
         value, whole = repr(printed.parameters[one.name]), f"{eos.parameters[one.name]:.12g}"
         rows.append([one.name, value, error, eos.units.label(one.unit), whole if fit else ""])
     if eos.model.traceable:
-        constants = eoscore.typeset(eos).constants
-        rows += [[name, f"{value:.15g}", "fixed", unit, ""] for name, (value, unit) in constants.items()]
+        rows += constants(eos)
+    return parameter_table(rows, eos.covariance)
+
+
+def constants(eos: EOS | Mixture) -> list[list[str]]:
+    found = eoscore.typeset(eos).constants
+    return [[name, f"{value:.15g}", "fixed", unit, ""] for name, (value, unit) in found.items()]
+
+
+def parameter_table(rows: list[list[str]], covariance: Covariance | None) -> Table:
     note = "The values have the digits that reproduce the equation; do not round them to their errors. "
-    if eos.covariance is None:
+    if covariance is None:
         note += "The equation carries no covariance, so it has no standard errors."
     else:
-        basis = "stated uncertainties" if eos.covariance.dof is None else "scatter of the residuals"
+        basis = "stated uncertainties" if covariance.dof is None else "scatter of the residuals"
         note += f"Standard errors rest on the {basis}."
     return Table(
         ("parameter", "value", "standard error", "unit", "as fitted"), rows, "<>><>", "Parameters", note
@@ -100,8 +113,8 @@ def parameters(subject: Subject, printed: EOS) -> Table:
 
 def check_values(subject: Subject, printed: EOS) -> Table:
     T, rho = _states(subject)
-    chosen = np.unique(np.linspace(0, len(T) - 1, min(len(T), _CHECK_STATES)).round().astype(int))
-    T, rho = T[chosen].round(1), np.array([_to_digits(value, 5) for value in rho[chosen]])
+    chosen = np.unique(np.linspace(0, len(T) - 1, min(len(T), CHECK_STATES)).round().astype(int))
+    T, rho = T[chosen].round(1), np.array([to_digits(value, 5) for value in rho[chosen]])
     P, Z = printed.derivatives(T, rho, "P", "Z")
     columns = {"T / K": T, "ρ / (mol/m3)": rho, "P / Pa": P, "Z": Z}
     state = printed.state(T=T, rho=rho)
@@ -110,6 +123,10 @@ def check_values(subject: Subject, printed: EOS) -> Table:
             columns.setdefault(label, state[name])
         except EoscoreError:
             continue  # The equation lacks an ideal gas or a molar mass.
+    return check_table(columns)
+
+
+def check_table(columns: Mapping[str, Array]) -> Table:
     rows = [[shown(value, ".10g") for value in row] for row in zip(*columns.values(), strict=True)]
     note = "From the printed parameters, for testing a program. They say nothing of accuracy."
     return Table(list(columns), rows, ">" * len(columns), "Check values", note)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eoscore_report._document import Block, Table, Verbatim
-from eoscore_report._subject import Subject
+from eoscore_report._subject import BaseSubject
 
 _MOST_SPANS = 150
 
@@ -21,7 +21,7 @@ def _spans(rows: ArrayLike) -> str:
     return ", ".join(texts) + (" and more" if len(runs) > _MOST_SPANS else "")
 
 
-def blocks(subject: Subject) -> Iterator[Block]:
+def blocks(subject: BaseSubject) -> Iterator[Block]:
     steps = subject.data.history.steps
     for step in steps:
         if step.action == "read":

@@ -43,6 +43,11 @@ def sheet(size: tuple[float, float]) -> Figure:
     return Sheet(figsize=size, layout="constrained", facecolor="white")
 
 
+def panels(figure: FigureBase, count: int, in_a_row: int) -> list[Axes]:
+    columns = min(count, in_a_row)
+    return [figure.add_subplot(-(-count // columns), columns, place + 1) for place in range(count)]
+
+
 def color(index: int) -> str:
     return "#b8b8b8" if index == _REST else _COLORS[index % len(_COLORS)]
 

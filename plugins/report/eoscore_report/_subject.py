@@ -32,8 +32,17 @@ KINDS = {
     "cv_vapor": ("isochoric heat capacity of the saturated vapour", "J/(mol K)", 1.0),
     "cp_liquid": ("isobaric heat capacity of the saturated liquid", "J/(mol K)", 1.0),
     "cp_vapor": ("isobaric heat capacity of the saturated vapour", "J/(mol K)", 1.0),
+    "P_bubble": ("bubble pressure", "MPa", 1e6),
+    "P_dew": ("dew pressure", "MPa", 1e6),
+    "y": ("vapour composition", "", 1.0),
+    "solubility": ("solubility", "", 1.0),
+    "LLE_x": ("first liquid's composition", "", 1.0),
+    "LLE_y": ("second liquid's composition", "", 1.0),
+    "v_excess": ("excess volume", "cm³/mol", 1e-6),
+    "h_excess": ("excess enthalpy", "J/mol", 1.0),
+    "B12": ("cross second virial coefficient", "cm³/mol", 1e-6),
 }
-_SYMBOLS = {"rho": "ρ", "P_sat": "P", "B2": "B", "B3": "C"}
+_SYMBOLS = {"rho": "ρ", "P_sat": "P", "B2": "B", "B3": "C", "B12": "B₁₂", "v_excess": "Vᴱ", "h_excess": "Hᴱ"}
 T_AXIS, P_AXIS, RHO_AXIS = "temperature T / K", "pressure P / MPa", "density ρ / (mol/L)"
 
 
@@ -48,11 +57,13 @@ _MOST_PREDICTIONS = 1000
 
 
 @attrs.frozen(eq=False)
-class Subject:
-    eos: EOS
-    data: Dataset
-    fit: Fit | None = None
-    reference: EOS | None = None
+class BaseSubject:
+    """What a pure fluid's and a mixture's have in common."""
+
+    eos: Any
+    data: Any
+    fit: Any = None
+    reference: Any = None
     reference_name: str = "reference"
     #: The command line that made the fit, if one did.
     command: str = ""
@@ -73,11 +84,26 @@ class Subject:
     def sources(self) -> list[str]:
         """Those that get a style of their own, the same in every plot: the largest, in the data's order."""
         counts: Counter[str] = Counter()
-        parts: list[Any] = [self.data, *self.data.measurements]
-        for part in parts:
+        own = [self.data] if isinstance(self.data, Dataset) else []
+        for part in (*own, *self.data.measurements):
             counts.update([""] * len(part) if part.source is None else part.source.tolist())
         largest = dict(counts.most_common(MAX_GROUPS))
         return [label for label in counts if label in largest]
+
+    @property
+    def has_total(self) -> bool:
+        """Whether `predict` works."""
+        raise NotImplementedError
+
+
+@attrs.frozen(eq=False)
+class Subject(BaseSubject):
+    eos: EOS
+    data: Dataset
+    fit: Fit | None = None
+    reference: EOS | None = None
+    reference_name: str = "reference"
+    command: str = ""
 
     def outliers(self, kind: str) -> list[int]:
         """The positions of a kind's outliers."""
@@ -86,7 +112,7 @@ class Subject:
 
     @cached_property
     def has_total(self) -> bool:
-        """Whether `predict` works: it does for a fit, given eoscore-helmholtz."""
+        """A fit has it, given eoscore-helmholtz."""
         try:
             self.predictor.predict("rho", T=[], P=[])
         except EoscoreError:

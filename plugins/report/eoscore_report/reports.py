@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 import eoscore
-from eoscore import EOS, Dataset, Fit, Reduction, RequestError, as_option
+from eoscore import EOS, Dataset, Fit, MixtureDataset, MixtureFit, Reduction, RequestError, as_option
 from eoscore.tables import write_file
 
 if TYPE_CHECKING:
@@ -43,7 +43,8 @@ class Report:
     Parameters
     ----------
     result
-        A `Fit`, a `Reduction` or a `Comparison`; or, with ``data``, an `EOS` or what `eoscore.load` takes.
+        A `Fit`, a `MixtureFit`, a `Reduction` or a `Comparison`; or, with ``data``, an `EOS` or what
+        `eoscore.load` takes.
     data
         The measurements to set an equation against: a `Dataset` or a file.
     reference
@@ -83,12 +84,15 @@ class Report:
             data = eoscore.deviations(result, data).data
             if not len(data) and not any(map(len, data.measurements)):
                 raise RequestError("The data hold no points to set the equation against.")
-        elif not (isinstance(result, Fit | Reduction) or _is_comparison(result)):
+        elif not (isinstance(result, Fit | MixtureFit | Reduction) or _is_comparison(result)):
             raise RequestError(
-                f"A report needs a Fit, a Reduction, a Comparison or an EOS, not {type(result).__name__}."
+                f"A report needs a Fit, a MixtureFit, a Reduction, a Comparison or an EOS, "
+                f"not {type(result).__name__}."
             )
         elif data is not None:
             raise RequestError("This result has its own data. For other data, give an EOS, such as fit.eos.")
+        if reference is not None and isinstance(getattr(result, "data", None), MixtureDataset):
+            raise RequestError(f"A report on a mixture takes no {as_option('reference')}.")
         if isinstance(reference, str | os.PathLike):
             reference_name = reference_name or os.path.basename(reference)
         own = getattr(result, "warnings", ()) if warnings is None else warnings
@@ -105,6 +109,8 @@ class Report:
     def _document(self) -> Document:
         # matplotlib is imported only here, since listing the plugins imports this module.
         from eoscore_report import _comparisons, _equations, _reductions
+        from eoscore_report._mixture import sections
+        from eoscore_report._mixture.subject import MixtureSubject
         from eoscore_report._subject import Subject
 
         result, reference = self._result, (self._reference, self._reference_name)
@@ -112,6 +118,8 @@ class Report:
             return _reductions.document(result, *reference, self._warnings, self._command)
         if _is_comparison(result):
             return _comparisons.document(result, *reference, self._warnings, self._command)
+        if isinstance(result, MixtureFit):
+            return sections.document(MixtureSubject.of(result, self._command), self._warnings)
         if isinstance(result, Fit):
             subject = Subject(result.eos, result.data, result, *reference, self._command)
         else:
@@ -124,7 +132,9 @@ class Report:
 
         The names are "deviations", each other kind of data (such as "P_sat"), "isotherms", "correlations"
         and "characteristic_curves". A comparison adds "ranking" and "models"; a reduction has
-        "diagnostics_1" and so on. A plot that cannot be drawn gives an `EoscoreWarning` with the reason.
+        "diagnostics_1" and so on. A mixture has "P_x_y", "T_x_y", "envelopes", "deviations_P_bubble" and the
+        like, and each excess or virial kind, such as "v_excess". A plot that cannot be drawn gives an
+        `EoscoreWarning` with the reason.
         """
         from eoscore_report._images import figures
 
