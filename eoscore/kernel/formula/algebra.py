@@ -10,6 +10,8 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,6 +104,8 @@ class Algebra:
         self.deciding = 0
         self._known: dict[object, int] = {}
         self._slopes: dict[tuple[int, int], Polynomial] = {}
+        # By the id of a polynomial, which is kept so that no other takes that id.
+        self._inputs_of_terms: dict[int, tuple[Polynomial, list[int]]] = {}
 
     def inputs(self, *polynomials: Polynomial) -> int:
         mask = 0
@@ -115,13 +119,16 @@ class Algebra:
         return stage_of(self.inputs(polynomial))
 
     def used_atoms(
-        self, polynomials: Iterable[Polynomial], follow: Callable[[int], bool] | None = None
+        self,
+        polynomials: Iterable[Polynomial],
+        follow: Callable[[int], bool] | None = None,
+        terms_of: Callable[[Polynomial], Iterable[Monomial]] = iter,
     ) -> list[int]:
         """The atoms beneath some polynomials, operands first. A loop, since formulas can nest deeply."""
         found: set[int] = set()
         pending = list(polynomials)
         while pending:
-            for monomial in pending.pop():
+            for monomial in terms_of(pending.pop()):
                 for atom, _ in monomial:
                     if atom not in found and (follow is None or follow(atom)):
                         found.add(atom)
@@ -226,17 +233,25 @@ class Algebra:
         self._slopes[index, index] = constant(1.0)
         return index
 
+    def _terms_with(self, polynomial: Polynomial, variable: int) -> Polynomial:
+        """Those that have a slope. In a long series, each parameter is in few of them."""
+        if id(polynomial) not in self._inputs_of_terms:
+            masks = [self.inputs({term: k}) if math.isfinite(k) else -1 for term, k in polynomial.items()]
+            self._inputs_of_terms[id(polynomial)] = polynomial, masks
+        bit, masks = 1 << variable, self._inputs_of_terms[id(polynomial)][1]
+        return dict(compress(polynomial.items(), map(bit.__and__, masks)))
+
     def derivative(self, polynomial: Polynomial, variable: int) -> Polynomial:
         def is_new(atom: int) -> bool:
             return bool(self.atoms[atom].inputs >> variable & 1) and (atom, variable) not in self._slopes
 
-        for atom in self.used_atoms([polynomial], is_new):
+        for atom in self.used_atoms([polynomial], is_new, partial(self._terms_with, variable=variable)):
             self._slopes[atom, variable] = self.group(self._atom_slope(atom, variable))
         return self._chain(polynomial, variable)
 
     def _chain(self, polynomial: Polynomial, variable: int) -> Polynomial:
         total: Polynomial = {}
-        for monomial, coefficient in polynomial.items():
+        for monomial, coefficient in self._terms_with(polynomial, variable).items():
             if not math.isfinite(coefficient):
                 total[()] = math.nan
                 continue

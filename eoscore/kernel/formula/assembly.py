@@ -99,9 +99,12 @@ class Routine:
         once = sum(steps[index].stage == ONCE for index in order)
         self.program, prepared = _assemble(steps, order[once:], lowered.outputs, 2 + n_fractions)
         self._setup, leaves = _assemble(steps, order[:once], prepared, 2)
-        self._leaves = [(steps[index].op == "input", steps[index].leaf) for index in leaves]
+        self._literals = [steps[index].leaf for index in leaves]
+        self._inputs = [(at, int(steps[i].leaf) - 2) for at, i in enumerate(leaves) if steps[i].op == "input"]
 
     def bind(self, constants: Sequence[float]) -> Machine:
         """Do the work that depends on the constants alone. They follow T and density as inputs."""
-        leaves = [constants[int(leaf) - 2] if is_input else leaf for is_input, leaf in self._leaves]
+        leaves = self._literals.copy()
+        for at, index in self._inputs:
+            leaves[at] = constants[index]
         return Machine(self.program, Machine(self._setup, leaves).point(1.0, 1.0))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import chain, starmap
 from typing import NamedTuple
 
 from eoscore.kernel.formula.algebra import ONCE, Algebra, Monomial, Polynomial, stage_of, value_of
@@ -23,6 +25,7 @@ Term = tuple[dict[int, float], int]
 Family = tuple[int, float, bool]
 
 
+@lru_cache(maxsize=4096)
 def _family(atom: int, exponent: float) -> Family:
     """Powers that differ by a whole number share one exp. Signs stay apart, so that 0 ** x survives."""
     return atom, round(exponent % 1, 13) % 1, exponent > 0
@@ -49,19 +52,20 @@ class Lowering:
         self.outputs = [self._lower(polynomial) for polynomial in polynomials]
 
     def _intern(self, step: Step) -> int:
-        if step not in self._known:
-            self._known[step] = len(self.steps)
+        index = self._known.setdefault(step, len(self.steps))
+        if index == len(self.steps):
             self.steps.append(step)
-        return self._known[step]
+        return index
 
     def _literal(self, value: float) -> int:
         return self._intern(Step("literal", (), ONCE, value))
 
     def _emit(self, op: str, *args: int) -> int:
-        if op in ("add", "multiply", "multiply_add"):
+        stages = [self.steps[arg].stage for arg in args]
+        if op in ("add", "multiply", "multiply_add") and (stages[0], args[1]) < (stages[1], args[0]):
             # The evaluator takes a constant as the second operand without filling a register with it.
-            args = (*sorted(args[:2], key=lambda step: (-self.steps[step].stage, step)), *args[2:])
-        return self._intern(Step(op, args, max(self.steps[arg].stage for arg in args)))
+            args = (args[1], args[0], *args[2:])
+        return self._intern(Step(op, args, max(stages)))
 
     def _multiply(self, a: int, b: int) -> int:
         return b if a == self._one else a if b == self._one else self._emit("multiply", a, b)
@@ -121,7 +125,7 @@ class Lowering:
         """Sum terms, taking out shared factors: functions first, since each brackets a polynomial."""
         products: list[tuple[int, int]] = []
         while len(terms) > 1:
-            counts = Counter(_family(*factor) for factors, _ in terms for factor in factors.items())
+            counts = Counter(starmap(_family, chain.from_iterable(factors.items() for factors, _ in terms)))
             shared = [family for family, count in counts.items() if count > 1]
             if not shared:
                 break
