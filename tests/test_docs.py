@@ -11,6 +11,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("plugins/*/README.md"))]
+# Only saves time, as in the command.
+PRELUDE = "import atexit, gc; gc.set_threshold(50_000, 20, 20); atexit.register(gc.freeze); del atexit, gc\n"
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
 
@@ -35,7 +37,7 @@ def test_the_examples_run(page, tmp_path):
     for plugin in ROOT.glob("plugins/*/eoscore_*/py.typed"):
         pytest.importorskip(plugin.parent.name)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    (tmp_path / "page.py").write_text(script_of(page), "utf-8")
+    (tmp_path / "page.py").write_text(PRELUDE + script_of(page), "utf-8")
     result = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
 

@@ -6,6 +6,8 @@ Each subcommand is a line in `COMMANDS` and a module in `commands`, imported onl
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -42,6 +44,8 @@ INTERRUPTED, PIPE_CLOSED = 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    if argv is None:
+        _spare_the_collector()
     console = Console()
     try:
         with console.listening():
@@ -56,6 +60,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         console.tell(f"error: {describe(error, DEBUG_VARIABLE)}")
         return MISUSED if isinstance(error, UsageError) else FAILED
+
+
+def _spare_the_collector() -> None:
+    """Most of a command's objects are modules, and searching those for garbage takes a sixth of its time."""
+    gc.set_threshold(50_000, 20, 20)
+    atexit.register(gc.freeze)
 
 
 def _dispatch(words: Sequence[str], console: Console) -> int:

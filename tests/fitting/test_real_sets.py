@@ -23,8 +23,10 @@ TABLES = [
 ]
 
 
-def every_set(folder):
+def every_set(folder, only=()):
     for path in sorted([*folder.glob("liquids/*.xml"), *folder.glob("thermoml/*.xml")]):
+        if only and not any(name.encode() in path.read_bytes() for name in only):
+            continue
         root = ElementTree.parse(path).getroot()
         for name in root.iterfind("{*}Compound/{*}sCommonName[1]"):
             yield path, {"fluid": name.text}
@@ -37,7 +39,7 @@ def densities(data):
 
 
 def pure_sets(folder, only, listed_too):
-    for path, options in every_set(folder):
+    for path, options in every_set(folder, only):
         if only and options["fluid"] not in only:
             continue
         if not listed_too and fluids.listed(options["fluid"]):

@@ -53,7 +53,7 @@ def test_check_value():
         ["Water", "CO2"],
         ["Toluene", "EthylBenzene"],
         [*GAS][:5],
-        [*GAS],
+        pytest.param([*GAS], marks=pytest.mark.long),
     ],
     ids=lambda names: f"{names[0]} and {len(names) - 1} more",
 )

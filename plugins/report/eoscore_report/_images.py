@@ -10,7 +10,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
-from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from eoscore import Caution, EoscoreWarning, UnavailableError, quietly
@@ -93,6 +92,8 @@ def image(document: Document, format: str) -> bytes:
 
 def pdf(document: Document) -> bytes:
     """Every plot, a page each."""
+    from matplotlib.backends.backend_pdf import PdfPages  # as slow to import as all the rest
+
     found, content = _some(list(figures(document))), io.BytesIO()
     with PdfPages(content, metadata={"Title": printable(document.title), "CreationDate": None}) as pages:
         for _, figure in found:

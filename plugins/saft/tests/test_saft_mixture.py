@@ -43,7 +43,7 @@ def test_check_values(parts, k, T, rho, a, P, ln_phi):
         (2, ("3B", "2B")),
         (5, ("4C",)),
         (5, ("2B", "4C", "3B")),
-        (21, ("2B", "4C")),
+        pytest.param(21, ("2B", "4C"), marks=pytest.mark.long),
     ],
 )
 def test_against_feos(size, schemes):

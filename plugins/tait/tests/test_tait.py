@@ -137,7 +137,9 @@ def test_a_wrong_option_is_refused(options):
 def test_errors_of_the_derived_properties_match_their_uncertainties():
     ratios = []
     for seed in range(10):
-        table = derived(quiet_fit(measured(seed=seed), rho0_degree=2, B_degree=2).eos, [290, 350], [2e6, 5e7])
+        eos = quiet_fit(measured(seed=seed), rho0_degree=2, B_degree=2).eos
+        # With no limits the data are not assessed, which is slow and has no part in these uncertainties.
+        table = derived(eos.replace(range=eoscore.Range()), [290, 350], [2e6, 5e7])
         true = derived(TRUE, table["T"], table["P"])
         ratios += [(table[name] - true[name]) / table[f"u_{name}"] for name in true.keys() - {"T", "P"}]
     assert 0.7 < np.sqrt(np.mean(np.square(ratios))) < 1.4
