@@ -27,9 +27,15 @@ if __name__ == "__main__":
         install(*PLUGINS)
         sys.exit()
     remove(*PLUGINS)
+    failed = []
     for plugin in PLUGINS:
         print(f"\n{plugin.name}, alone with the kernel", flush=True)
         install(plugin)
-        python("eoscore", "list")
-        python("pytest", "-q", "-m", "not slow and not long", plugin)
+        try:
+            python("eoscore", "list")
+            python("pytest", "-q", "-m", "not slow and not long", plugin)
+        except subprocess.CalledProcessError:
+            failed.append(plugin.name)
         remove(plugin)
+    if failed:
+        sys.exit(f"These fail alone: {', '.join(failed)}.")

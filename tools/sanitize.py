@@ -26,6 +26,7 @@ with tempfile.TemporaryDirectory() as scratch:
     shutil.copytree(
         ROOT / "eoscore", source / "eoscore", ignore=shutil.ignore_patterns("*.so", "__pycache__")
     )
+    shutil.copytree(ROOT / "examples", source / "examples")
     for name in ("setup.py", "pyproject.toml", "README.md", "MANIFEST.in"):
         shutil.copy(ROOT / name, source)
     flags = {

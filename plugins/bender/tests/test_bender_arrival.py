@@ -33,6 +33,7 @@ def test_vapor_pressures_and_liquid_densities_alone(named):
     ],
 )
 def test_a_real_liquid_returns_and_is_called_loose(shared_data, file, fluid):
+    pytest.importorskip("eoscore_thermoml")
     with eoscore.quietly():
         fit = eoscore.fit("bender", eoscore.read(shared_data / "liquids" / f"{file}.xml", fluid=fluid))
     assert fit.deviations.rho.aad < 0.05
@@ -48,6 +49,7 @@ def test_a_real_liquid_returns_and_is_called_loose(shared_data, file, fluid):
     ],
 )
 def test_sound_speeds_that_the_start_cannot_give(shared_data, file, fluid, fixed):
+    pytest.importorskip("eoscore_thermoml")
     with eoscore.quietly():
         data = eoscore.read(shared_data / "liquids" / f"{file}.xml", fluid=fluid)
         fit = eoscore.fit("bender", data, fixed=fixed)
@@ -60,6 +62,7 @@ def test_sound_speeds_that_the_start_cannot_give(shared_data, file, fluid, fixed
 
 @pytest.mark.parametrize("fluid", ["1H-indole", "1,1'-biphenyl"])
 def test_too_few_isotherms_name_a_subset_that_fits(shared_data, fluid):
+    pytest.importorskip("eoscore_thermoml")
     with eoscore.quietly():
         data = eoscore.read(shared_data / "liquids" / "s10765-009-0625-z.xml", fluid=fluid)
         with pytest.raises(eoscore.RankDeficiencyError, match=r"four isotherms.*fixed=") as caught:

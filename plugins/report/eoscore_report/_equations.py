@@ -148,7 +148,9 @@ def statistics(deviations: Any, caption: str) -> Table:
             numbers = [shown(getattr(found, key), ".4f") for key in _STATISTICS]
             rows.append(["" if place else name, label or "(unnamed)", f"{found.count:,}", *numbers])
         if missing := parts[0][1].missing:
-            notes.append(f"The equation gives no {name} for {missing:,} points, which are left out.")
+            notes.append(
+                f"The equation gives no {name} for {missing:,} of the points; the means leave those out."
+            )
     header = ("", "source", "points", "AAD / %", "rms / %", "bias / %", "max / %")
     return Table(header, rows, "<<>>>>>", caption, " ".join(notes))
 

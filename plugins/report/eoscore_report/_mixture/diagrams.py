@@ -160,6 +160,10 @@ def _limits(subject: MixtureSubject, cut: Cut, free: str, curve: Any) -> tuple[f
     places = cut.places if len(cut.places) else subject.places(*EQUILIBRIA)
     measured = subject.column(free)[places]
     low, high = measured.min(), measured.max()
+    if curve is not None and free == "T":
+        # Two liquids far colder than the data would take most of the room.
+        warm = [piece for piece in _pieces(curve) if line[piece].max() > 0.9 * low]
+        line = line[np.concatenate(warm)] if warm else line
     near = line[(line < 1.8 * high) & (line > (0.8 * low if free == "T" else 0))]
     if curve is not None and near.size and not (curve.is_critical.any() or line.max() == near.max()):
         near = near[near < high + 0.2 * (high - low)]
@@ -293,7 +297,10 @@ def _envelopes(subject: MixtureSubject, figure: FigureBase) -> str:
     style.dress(axes, T_AXIS, P_AXIS)
     style.legend(figure, entries, 7.5)
     names = subject.data.components[:1] if subject.is_binary else subject.data.components
-    about = [f"The equation's edge of the single phase, for mole fractions x of {', '.join(names)}."]
+    about = [
+        f"The equation's edge of the single phase, for mole fractions x of {', '.join(names)}.",
+        "It bounds two liquids too, where the equation has them, but knows no solid.",
+    ]
     if np.isfinite(P[member >= 0]).any():
         about.append("The points are the states measured at those compositions.")
     if not len(subject.places(*EQUILIBRIA)):
