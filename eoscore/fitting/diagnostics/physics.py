@@ -122,7 +122,8 @@ def _compressibility(fit: Fit, scan: _Scan) -> Iterator[str]:
             f"The compressibility is negative at {scan.place(unstable)}, within the range of the data and "
             f"outside the two-phase region. {_ADVICE}",
         )
-    data = fit.data
+    if not len(data := fit.data):
+        return
     if (measured := fit.eos.derivatives(data.T, data.rho, "P_rho")[0] < -FLAT * fit.eos.R * data.T).any():
         yield Caution(
             "negative_compressibility",
@@ -147,6 +148,8 @@ def _extra_loops(eos: EOS, scan: _Scan) -> Iterator[str]:
 
 def _phases(fit: Fit) -> Iterator[str]:
     eos, data = fit.eos, fit.data
+    if not len(data):
+        return
     own = own_root(eos, data.T, data.P, data.rho)
     wrong = np.isfinite(own)
     for nudge in (1.0, 1 - _SATURATED, 1 + _SATURATED):

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import attrs
@@ -209,8 +210,8 @@ def locate(eos: EOS, other: Measurements) -> Array:
 def _split(pairs: Array, data: Dataset) -> dict[int, Array]:
     """The columns of each part that lies on the saturation curve, by its place."""
     places = _saturated_places(data.measurements)
-    ends = np.cumsum([len(data.measurements[place]) for place in places])
-    return dict(zip(places, np.hsplit(pairs, ends[:-1]), strict=True))
+    spans = pairwise(accumulate((len(data.measurements[place]) for place in places), initial=0))
+    return {place: pairs[:, start:end] for place, (start, end) in zip(places, spans, strict=True)}
 
 
 def _saturated_places(parts: Sequence[Measurements]) -> list[int]:

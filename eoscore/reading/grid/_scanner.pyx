@@ -35,12 +35,15 @@ cdef enum:
 
 cdef double TENS[EXACT_POWERS + 1]
 cdef long double EXTENDED_TENS[EXTENDED_POWERS + 1]
+cdef uint64_t WHOLE_TENS[9]
 cdef int _power
 EXTENDED_TENS[0] = 1
 for _power in range(1, EXTENDED_POWERS + 1):
     EXTENDED_TENS[_power] = EXTENDED_TENS[_power - 1] * 10
 for _power in range(EXACT_POWERS + 1):
     TENS[_power] = <double>EXTENDED_TENS[_power]
+for _power in range(9):
+    WHOLE_TENS[_power] = <uint64_t>TENS[_power]
 
 
 def read_bytes(file, Py_ssize_t size):
@@ -78,20 +81,23 @@ cdef inline bint scaled(uint64_t digits, Py_ssize_t power, double* value) noexce
     return wide == value[0] or mirrored != <double>mirrored
 
 
-cdef inline int eight_digits(const char* p) noexcept:
-    """The value of eight digits at once, or -1 if any is not a digit."""
+cdef inline int append_digits(const char* p, uint64_t* digits) noexcept:
+    """Appends the digits with which eight bytes start, with no branch on how many. Returns their count."""
     cdef const unsigned char* b = <const unsigned char*>p
     cdef uint64_t each = <uint64_t>0x0101010101010101ULL
     cdef uint64_t x = (
         <uint64_t>b[0] | <uint64_t>b[1] << 8 | <uint64_t>b[2] << 16 | <uint64_t>b[3] << 24
         | <uint64_t>b[4] << 32 | <uint64_t>b[5] << 40 | <uint64_t>b[6] << 48 | <uint64_t>b[7] << 56
     ) ^ (each * 0x30)
-    if (x | (x + each * 0x76)) & (each * 0x80):  # some byte is above 9
-        return -1
+    cdef uint64_t others = (x | (x + each * 0x76)) & (each * 0x80)  # a bit for each byte above 9
+    cdef int count = <int>(((((others - 1) & ~others) >> 7) & each) * each >> 56)
+    # In two halves, since a shift by all 64 bits is undefined.
+    x = x << (32 - 4 * count) << (32 - 4 * count)
     # Neighbours join into pairs, pairs into fours, and fours into the whole.
     x = (x * 10 + (x >> 8)) & <uint64_t>0x00FF00FF00FF00FFULL
     x = (x * 100 + (x >> 16)) & <uint64_t>0x0000FFFF0000FFFFULL
-    return <int>((x * 10000 + (x >> 32)) & <uint64_t>0xFFFFFFFFULL)
+    digits[0] = digits[0] * WHOLE_TENS[count] + ((x * 10000 + (x >> 32)) & <uint64_t>0xFFFFFFFFULL)
+    return count
 
 
 cdef inline const char* number(const char* start, const char* end, char mark, double* value) except? NULL:
@@ -101,20 +107,17 @@ cdef inline const char* number(const char* start, const char* end, char mark, do
     cdef uint64_t digits = 0
     cdef Py_ssize_t count, zeros = 0, power = 0, exponent = 0
     cdef bint negative
-    cdef int eight
+    cdef int taken = 8
     while is_digit(p[0]):
         digits = digits * 10 + (p[0] - c'0')
         p += 1
     count = p - first
     if p[0] == mark:
         p += 1
-        while end - p >= 8:
-            eight = eight_digits(p)
-            if eight < 0:
-                break
-            digits = digits * 100000000 + eight
-            p += 8
-            power -= 8
+        while taken == 8 and end - p >= 8:
+            taken = append_digits(p, &digits)
+            p += taken
+            power -= taken
         while is_digit(p[0]):
             digits = digits * 10 + (p[0] - c'0')
             p += 1
