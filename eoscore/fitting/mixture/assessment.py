@@ -104,7 +104,13 @@ def _default_objective(solved: Solved) -> Objective:
     kept = np.sort(np.concatenate([own[evenly(len(own))] for own in places]))
     data = problem.data if len(kept) == len(kinds) else problem.data[kept]
     problem = attrs.evolve(problem, data=data, options=problem.options.replace(weights=None))
-    return Objective(problem, objective.mixture, objective.free, objective="default")
+    return Objective(
+        problem,
+        objective.mixture,
+        objective.free,
+        objective="default",
+        earlier=objective if data is objective.problem.data else None,
+    )
 
 
 class _Regression:

@@ -61,6 +61,10 @@ class Block:
     def locate(self, equation: MixtureEquation, inputs: Inputs, near: Found | None) -> Found:
         raise NotImplementedError
 
+    def search(self, equation: MixtureEquation, near: Found | None) -> Found:
+        """As `locate` at the measured conditions, but with any means that are too slow for each step."""
+        return self.locate(equation, self.inputs, near)
+
     def response(self, equation: MixtureEquation, found: Found, directions: Directions) -> Array:
         """The derivatives of what is calculated: shape (directions, points, names)."""
         raise NotImplementedError

@@ -86,7 +86,7 @@ def _tested(mixture: Mixture, points: MixtureMeasurements) -> Consistency | None
         equation = attrs.evolve(
             mixture, model=model, parameters=values, covariance=None, misfit=None
         )._equation
-        found = block.locate(equation, block.inputs, None)
+        found = block.search(equation, None)
         slopes = block.response(equation, found, ByCorrections(equation, scales)) * sizes[:, None, None]
         slopes[..., 0] /= found.calculated[:, 0]
         in_P = np.log(block.measured[:, 0] / found.calculated[:, 0])

@@ -24,6 +24,8 @@ _NOMINAL_P, _NOMINAL_TRACE, _NOMINAL_X, _NOMINAL_Y = 0.01, 0.02, 0.003, 0.01
 _NEAR = 0.1
 # Phases whose packings differ by less than this may have changed places at a critical point.
 _NEARLY_CRITICAL = 0.3
+# Mole fractions that differ by more than this are at no azeotrope.
+_DISTINCT = 0.05
 # Tracing a whole curve for a point is slow. With more lost than this, the parameters are at fault.
 _MOST_SEARCHED = 64
 # Any tie line will do, since a start may be wrong in ln x by this much.
@@ -49,7 +51,7 @@ def _lesser(fractions: Array) -> np.ndarray:
 
 
 def _picked(values: Array, places: np.ndarray) -> Array:
-    return np.take_along_axis(values, np.broadcast_to(places, (*values.shape[:-1], places.shape[1])), axis=-1)
+    return values[..., np.arange(len(places))[:, None], places]
 
 
 def _opposite(fractions: Array) -> Array:
@@ -68,6 +70,19 @@ class _OfPhases(Block):
         second: Phase = "liquid" if points.kind == "LLE" else "vapor" if points.kind == "VLE" else "stable"
         self.sides: dict[str, Phase] = {"x": "liquid", "y": second}
         super().__init__(points, places, self.given[self.known])
+
+    def _uprightness(self, equation: MixtureEquation, points: Points) -> Array:
+        """Positive where the phases are the measured way round: the liquid's packing less the vapour's.
+
+        At great pressure a light gas is the more packed, so measured compositions decide where they differ.
+        """
+        liquid, vapor = points.phases()
+        excess = equation.packing(liquid[:, 0], liquid[:, 1:]) - equation.packing(vapor[:, 0], vapor[:, 1:])
+        if len(self.given) < 2:
+            return excess
+        apart = self.given["y"] - self.given["x"]
+        is_alike = (abs(apart).max(axis=1) > _DISTINCT) & ((apart * (vapor - liquid)[:, 1:]).sum(axis=1) > 0)
+        return np.where(is_alike, abs(excess), excess)
 
     def _measured_phases(self, equation: MixtureEquation, inputs: Inputs) -> dict[str, Fugacities]:
         """At the measured T and P, with an estimate for one whose composition was not measured."""
@@ -97,11 +112,6 @@ def _solved(
     is_kept = (found.status == SOLVED) | (found.status == REVERSED)
     found.points.u[~is_kept] = np.nan
     return found.points
-
-
-def _excess_packing(equation: MixtureEquation, points: Points) -> Array:
-    liquid, vapor = (equation.packing(phase[:, 0], phase[:, 1:]) for phase in points.phases())
-    return liquid - vapor
 
 
 def _best_of(
@@ -178,26 +188,34 @@ class AtComposition(_OfPhases):
             return _solved(equation, guesses, LN_T, POSITION)
 
         def distance(points: Points) -> Array:
-            excess = _excess_packing(equation, points)
+            excess = self._uprightness(equation, points)
             return np.where(
                 excess > -_NEARLY_CRITICAL, abs(points.u[:, LN_P] - np.log(P)) + (excess < 0), np.nan
             )
 
         if near is None:
             points = _best_of([from_raoult, from_measured], distance, _NEAR)
-            if 0 < len(lost := np.flatnonzero(~(_excess_packing(equation, points) > 0))) <= _MOST_SEARCHED:
-                searched = Boundary(
-                    equation, LN_T, T[lost], quality[lost], z[lost], None, check_stability=False
-                )
-                is_found = searched.status == SOLVED
-                points.u[lost[is_found]] = searched.points.u[is_found]
         else:
             points = _best_of(
                 [from_near, from_raoult, from_measured], distance, _expected(distance(near.state))
             )
+        return self._found(equation, points)
+
+    def search(self, equation: MixtureEquation, near: Found | None) -> Found:
+        found = self.locate(equation, self.inputs, near)
+        if not 0 < len(lost := np.flatnonzero(~found.proper)) <= _MOST_SEARCHED:
+            return found
+        T, points = self.inputs.T[lost], found.state
+        traced = Boundary(
+            equation, LN_T, T, points.quality[lost], points.z[lost], None, check_stability=False
+        )
+        points.u[lost[traced.status == SOLVED]] = traced.points.u[traced.status == SOLVED]
+        return self._found(equation, points)
+
+    def _found(self, equation: MixtureEquation, points: Points) -> Found:
         y = _picked(points.phases()[1][:, 1:], self._compared)
         calculated = np.column_stack([np.exp(points.u[:, LN_P]), y])
-        return Found(calculated, _excess_packing(equation, points) > 0, points)
+        return Found(calculated, self._uprightness(equation, points) > 0, points)
 
     def response(self, equation: MixtureEquation, found: Found, directions: Directions) -> Array:
         changes = coexistence.response(equation, found.state, self.known, directions)
@@ -274,7 +292,7 @@ class TieLines(_OfPhases):
             return (
                 sizes
                 if self.points.kind != "VLE"
-                else np.where(_excess_packing(equation, points) > 0, sizes, np.nan)
+                else np.where(self._uprightness(equation, points) > 0, sizes, np.nan)
             )
 
         attempts = [by_substitution, by_flash] if near is None else [from_near, by_substitution, by_flash]

@@ -9,7 +9,7 @@ import numpy as np
 from eoscore._support.types import Array
 from eoscore.errors import RequestError
 from eoscore.fitting.mixture.directions import ByParameters, Directions
-from eoscore.fitting.mixture.pairing import paired
+from eoscore.fitting.mixture.pairing import Located, paired
 from eoscore.fitting.mixture.problem import MixtureProblem
 from eoscore.fitting.mixture.weighing import Weighed
 from eoscore.fitting.objective import losses
@@ -42,13 +42,14 @@ class Objective:
         free: Sequence[str],
         scales: Mapping[str, float] | None = None,
         objective: str | None = None,
+        earlier: Objective | None = None,
     ) -> None:
         self.problem, self.mixture, self.free = problem, mixture, tuple(free)
         self.kind, self.scales = objective or problem.objective, dict(scales or {})
         equation, factors = mixture._equation, problem.factors()
         self.parts = [
             Weighed(block, found, equation, factors, is_plain=self.kind != "default")
-            for block, found in paired(problem.data, equation, self.kind)
+            for block, found in paired(problem.data, equation, self.kind, earlier.located if earlier else ())
         ]
         self.places = np.concatenate([part.each(part.block.places[:, None]) for part in self.parts])
         self.names = np.concatenate([part.each(np.array(part.block.names)) for part in self.parts])
@@ -68,6 +69,11 @@ class Objective:
         self._least_cost = np.inf
         self._sigmas = np.concatenate([part.relative_sigmas for part in self.parts])
         self._start = np.array([mixture.parameters[name] for name in free])
+
+    @property
+    def located(self) -> list[Located]:
+        """Each block, with its solutions at the best step so far."""
+        return [(part.block, near) for part, near in zip(self.parts, self._near, strict=True)]
 
     @property
     def lost(self) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -28,8 +28,13 @@ def _alike(data: MixtureDataset) -> Iterator[tuple[MixtureMeasurements, np.ndarr
             yield part if chosen.all() else part[chosen], places[chosen]
 
 
-def _located(block: Block, equation: MixtureEquation) -> Located:
-    return block, block.locate(equation, block.inputs, None)
+def _located(block: Block, equation: MixtureEquation, earlier: Sequence[Located]) -> Located:
+    alike = (
+        found
+        for other, found in earlier
+        if type(other) is type(block) and np.array_equal(other.places, block.places)
+    )
+    return block, block.search(equation, next(alike, None))
 
 
 def _is_mixed(points: MixtureMeasurements) -> np.ndarray:
@@ -47,40 +52,51 @@ def _is_far_on_a_steep_curve(block: Block, found: Found, equation: MixtureEquati
 
 
 def _equilibria(
-    points: MixtureMeasurements, places: np.ndarray, equation: MixtureEquation, objective: str
+    points: MixtureMeasurements,
+    places: np.ndarray,
+    equation: MixtureEquation,
+    objective: str,
+    earlier: Sequence[Located] = (),
 ) -> Iterator[Located]:
     with_vapor = objective in ("default", "report")
     may_tie = _is_mixed(points) & (equation.size == 2)
     if points.kind == "LLE":
-        yield _located(TieLines(points, places), equation)
+        yield _located(TieLines(points, places), equation, earlier)
         return
     if points.kind == "solubility" or objective != "default":
         is_tie = may_tie & (points.kind == "solubility") & with_vapor
     else:
-        block, found = _located(AtComposition(points, places, with_vapor=True), equation)
+        block, found = _located(AtComposition(points, places, with_vapor=True), equation, earlier)
         is_tie = may_tie & (~found.proper | _is_far_on_a_steep_curve(block, found, equation))
         if is_tie.any():
-            is_tie[is_tie] = _located(TieLines(points[is_tie], places[is_tie]), equation)[1].proper
+            is_tie[is_tie] = _located(TieLines(points[is_tie], places[is_tie]), equation, earlier)[1].proper
         if not is_tie.any():
             yield block, found
             return
     if is_tie.any():
-        yield _located(TieLines(points[is_tie], places[is_tie]), equation)
+        yield _located(TieLines(points[is_tie], places[is_tie]), equation, earlier)
     if not is_tie.all():
-        yield _located(AtComposition(points[~is_tie], places[~is_tie], with_vapor=with_vapor), equation)
+        yield _located(
+            AtComposition(points[~is_tie], places[~is_tie], with_vapor=with_vapor), equation, earlier
+        )
 
 
-def paired(data: MixtureDataset, equation: MixtureEquation, objective: str) -> Iterator[Located]:
-    """Besides a fit's objectives, there are "report" for the deviations, and "rough" for a poor start."""
+def paired(
+    data: MixtureDataset, equation: MixtureEquation, objective: str, earlier: Sequence[Located] = ()
+) -> Iterator[Located]:
+    """Besides a fit's objectives, there are "report" for the deviations, and "rough" for a poor start.
+
+    The solvers start from ``earlier`` solutions for the same data, where they can.
+    """
     for points, places in _alike(data):
         if points.kind in EQUILIBRIA and objective == "rough":
-            yield _located(Imbalances(points, places, equation), equation)
+            yield _located(Imbalances(points, places, equation), equation, earlier)
         elif points.kind in EQUILIBRIA:
-            yield from _equilibria(points, places, equation, objective)
+            yield from _equilibria(points, places, equation, objective, earlier)
         elif points.kind in MIXTURE_VIRIAL:
-            yield _located(OfVirial(points, places), equation)
+            yield _located(OfVirial(points, places), equation, earlier)
         elif points.kind == "rho" and objective in ("pressure", "Z"):
             ideal = equation.R * points.T * points.value if objective == "Z" else None  # type: ignore[operator]
-            yield _located(AtDensity(points, places, ideal), equation)
+            yield _located(AtDensity(points, places, ideal), equation, earlier)
         else:
-            yield _located(OfPhase(points, places), equation)
+            yield _located(OfPhase(points, places), equation, earlier)

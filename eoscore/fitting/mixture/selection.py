@@ -65,7 +65,7 @@ def _extended(solved: Solved, mixture: Mixture, names: Sequence[str]) -> Solved 
     objective = solved.objective
     free = [name for name in mixture.parameters if name in (*objective.free, *names)]
     try:
-        wider = solve(Objective(objective.problem, mixture, free, objective.scales))
+        wider = solve(Objective(objective.problem, mixture, free, objective.scales, earlier=objective))
     except FitError:
         return None
     lost = len(wider.objective.lost) - len(objective.lost)

@@ -20,9 +20,11 @@ from eoscore.mixtures import Mixture
 from eoscore.numerics.linear import Rows
 from eoscore.numerics.nonlinear import Outcome, Point, minimize
 
-_UNDAMPED_ROUNDS, _MOST_ROUNDS, _MOST_EVALUATIONS = 8, 20, 60
+_UNDAMPED_ROUNDS, _MOST_ROUNDS, _MOST_EVALUATIONS = 6, 20, 60
 # In standard errors: how near to its minimum a round comes, and the move below which none follows.
 _TOLERANCE, _SETTLED = 1e-4, 0.02
+# Points that change between two ways of comparison keep the minimum moving by about this much.
+_NEARLY_SETTLED = 0.3
 _RANK_TOLERANCE = 1e-10
 # A start that leaves more than this share of the equilibria unsolved is first brought nearer.
 _MANY_LOST = 0.1
@@ -151,11 +153,13 @@ def solve(objective: Objective) -> Solved:
         if number >= _UNDAMPED_ROUNDS:
             # Weights that follow the parameters can make the rounds swing to and fro.
             point = point._replace(x=x + (point.x - x) / (2 + number - _UNDAMPED_ROUNDS))
-        renewed = Objective(problem, objective.at(point.x), free, objective.scales if is_same else scales)
+        renewed = Objective(
+            problem, objective.at(point.x), free, objective.scales if is_same else scales, earlier=objective
+        )
         solved = linearized(renewed, point.x[len(free) :])
         is_fixed = not (renewed.is_moving or objective.groups.labels or loss != "squares")
         has_same_points = np.array_equal(renewed.lost, objective.lost)
-        is_there = moved < _SETTLED or (is_fixed and number < _UNDAMPED_ROUNDS)
+        is_there = (moved < _SETTLED or is_fixed) if number < _UNDAMPED_ROUNDS else moved < _NEARLY_SETTLED
         if is_same and outcome.converged and has_same_points and is_there:
             return solved
         # A point at the very end of a curve can be lost by the fit that has it, and regained by the one that

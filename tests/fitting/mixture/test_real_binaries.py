@@ -78,6 +78,18 @@ def test_a_departure_function_improves_what_it_has_not_seen(shared_data):
     assert after < 0.8 * before
 
 
+@pytest.mark.slow
+def test_helium_that_is_packed_closer_than_the_argon_beside_it(shared_data):
+    data = eoscore.read_mixture(shared_data / "mixtures" / "HEAR_VLE.CSV", components=["helium", "argon"])
+    data = data[data.column("P") > 2e8]
+    with eoscore.quietly():
+        fit = eoscore.fit("helmholtz", data, free=["gamma_T_1_2"])
+    (points,), lost = data.measurements, np.setdiff1d(np.arange(len(data)), fit.places)
+    # Only measured critical points have no tie line.
+    assert points.x[lost] == approx(points.y[lost], abs=0.002)
+    assert fit.parameters["gamma_T_1_2"] == approx(fit.problem.mixture.parameters["gamma_T_1_2"], abs=0.03)
+
+
 def coverage(data, model, labels, **options):
     """The share of held-out points within the 95 % interval of `predict` and the fit's scatter."""
     covered = 0
