@@ -36,6 +36,8 @@ def test_a_reduction_warns_once_and_keeps_compositions_apart(run, burnett):
     assert "--composition" in run(f"{line} -o points.csv").error
     assert not Path("points.csv").exists()
     assert run(f"{line} --composition 1 -o points.csv").status == 0
+    assert run(f"{line} --components argon,helium -o both.csv").status == 0
+    assert eoscore.read_mixture("both.csv").where("x_helium == 0.8").counts == {"B2": 1, "B3": 1}
     error = run(f"{line} --apparatus provine_apparatus.toml -o provine_apparatus.toml").error
     assert "overwrite an input" in error
 

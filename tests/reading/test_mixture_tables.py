@@ -127,7 +127,7 @@ def test_contradictions_are_refused(text, options, words):
         "# component 1: ethanol\nT;p;Liquid;Vapour\nK;kPa;x1;y1\n"
         "323,15;21,9;0,1;0,45\n333,15;44,6;0,5;0,66\n",
         "Component 1,Component 2,T/K,p/kPa,x1,y1\nethanol,water,323.15,21.9,0.1,0.45\n"
-        "ethanol,,323.15,29.5,1,1\nmethanol,water,323.15,28,0.2,0.6\nwater,ethanol,333.15,44.6,0.5,0.34\n",
+        "methanol,water,323.15,28,0.2,0.6\nwater,ethanol,333.15,44.6,0.5,0.34\n",
     ],
 )
 def test_layouts_and_titles(text):
@@ -236,6 +236,15 @@ def test_what_is_not_read_is_recorded():
     assert data.passed_over == ("gamma1",) and list(data.history.steps[1].left_out) == [3]
     with pytest.warns(DataWarning, match="not clear of which phase"):
         read("T/K,p/kPa,x1,y1,rho/(kg/m3)\n323,22,0.1,0.45,950\n", numbering=NAMES)
+
+
+def test_rows_are_not_lost_to_a_slip_in_a_name():
+    text = "Component 1,Component 2,T/K,p/kPa,x1,y1\nethanol,water,323,22,0.1,0.45\n{},323,28,0.5,0.66\n"
+    for cells in ("ethamol,water", "<b>ethanol</b>,water", "ethanol,"):
+        with pytest.warns(DataWarning, match="row 3 left out: the fluids are"):
+            read(text.format(cells), NAMES)
+    assert len(read(text.format("ｅｔｈａｎｏｌ,H2O"), NAMES)) == 2
+    assert len(read(text.format(","), **refusal(text.format(","), NAMES).options)) == 2
 
 
 def test_the_two_readers_point_to_each_other():

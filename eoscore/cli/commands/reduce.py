@@ -42,18 +42,22 @@ def run(arguments: argparse.Namespace, console: Console) -> None:
     extras = reporting.Extras(console, arguments.report, arguments.reference)
     extras.command = shlex.join(["eoscore", "reduce", *arguments.words])
     result = eoscore.reduce(arguments.method, arguments.file, **options)
-    if (output or arguments.reference) and len(labels := list(result.datasets)) > 1:
+    labels = list(result.datasets) if output or arguments.reference else []
+    is_mixture = len(labels) > 1 and "components" in options and not arguments.reference
+    if len(labels) > 1 and not is_mixture:
         advice = (
             "Choose one with --composition or --fluid"
             if "--composition" in console.flags
             else "Split the file"
         )
+        if "--components" in console.flags and not arguments.reference:
+            advice += ", or save a mixture whole with --components"
         raise UsageError(
             f"{'-o' if output else '--reference'} needs one fluid, and {arguments.file} holds "
             f"{len(labels)}: {'; '.join(labels)}. {advice}."
         )
     if output:
-        result.dataset.save(output)
+        (result.mixture_dataset if is_mixture else result.dataset).save(output)
         console.tell(f"wrote {output}")
     # Not str(result), which would repeat the warnings on standard output.
     text = "\n\n".join([printable(result.title), *map(str, result.tables())])

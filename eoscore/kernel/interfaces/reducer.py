@@ -16,6 +16,7 @@ from eoscore.errors import RequestError
 
 if TYPE_CHECKING:
     from eoscore.data.dataset import Dataset
+    from eoscore.data.mixture import MixtureDataset
 
 
 def _texts(items: Iterable[str]) -> tuple[str, ...]:
@@ -135,6 +136,11 @@ class Reduction:
                 "in one fit. Take one from `datasets`."
             )
         return next(iter(datasets.values()))
+
+    @property
+    def mixture_dataset(self) -> MixtureDataset:
+        """The results at all compositions of a mixture, where the method gives them."""
+        raise RequestError("This reduction gives no dataset of a mixture.")
 
     def tables(self) -> Sequence[Reduction.Table]:
         """Everything that a reader is shown, in order."""

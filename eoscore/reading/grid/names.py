@@ -5,6 +5,7 @@ import re
 import attrs
 
 from eoscore.data.kinds import SI_UNITS
+from eoscore.substances import pickles
 
 LABEL_ROLES = ("source", "run", "phase", "fluid", "set", "citation", "composition")
 
@@ -87,7 +88,7 @@ class Share:
     is_spelt: bool = attrs.field(default=False, eq=False)
 
 
-@attrs.frozen
+@attrs.frozen(getstate_setstate=False)
 class Heading:
     """What a header says.
 
@@ -117,6 +118,9 @@ class Heading:
     factor: float = 1.0
     scale: str = ""
     share: Share | None = None
+
+    __getstate__ = pickles.state_of
+    __setstate__ = pickles.restore
 
     @property
     def name(self) -> str:

@@ -18,6 +18,7 @@ from eoscore.reading.mixture.assembly import Assembly, holds_measurements
 from eoscore.reading.options import MixtureOptions
 from eoscore.reading.points.plausibility import doubt_about_units
 from eoscore.reading.read import Reading
+from eoscore.reading.table.columns import shorten
 from eoscore.reading.table.table import Table
 from eoscore.substances.fluids import Fluid
 from eoscore.substances.names import find_fluid, known_fluid
@@ -106,7 +107,8 @@ class MixtureReading(Reading):
             first, *others = self._each(useful, lambda table: self._mixture_of(table, names))
         for table in every:
             if table not in tables and table.name in self.omitted:
-                self.omitted[table.name].append(Omission(table.row, f"they are of {table.fluid}"))
+                reason = f"the fluids are {shorten(table.fluid)!r}"
+                self.omitted[table.name].append(Omission(table.row, reason, systems.may_be_of(table, names)))
         data = sum(others, first)
         if not len(data):
             raise self._nothing_complete()

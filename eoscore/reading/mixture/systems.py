@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from difflib import get_close_matches
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
+from eoscore._support import units
 from eoscore._support.wording import as_option
 from eoscore.data.dataset import MOLAR_MASS_TOLERANCE
 from eoscore.errors import Caution, DataError, RequestError
 from eoscore.reading import selection
+from eoscore.reading.grid.layout import rows_text
 from eoscore.reading.options import MixtureOptions
 from eoscore.reading.refusals import refusal
 from eoscore.reading.table.columns import Column, shorten
@@ -84,14 +87,28 @@ def split(table: Table) -> list[Table]:
         raise refusal(table.name, text, columns={"fluid": None})
     groups: dict[tuple[str, ...], list[int]] = {}
     for index, row in enumerate(distinct.tolist()):
-        key = tuple(identity(c.coded[0][code]) for c, code in zip(columns.values(), row, strict=True))
+        key = tuple(
+            identity(units.plain(c.coded[0][code])) for c, code in zip(columns.values(), row, strict=True)
+        )
         groups.setdefault(key, []).append(index)
     parts = [table.select(np.isin(position.ravel(), group)) for group in groups.values()]
-    return [attrs.evolve(part, fluid=_title(part)) for part in parts]
+    parts = [attrs.evolve(part, fluid=_title(part)) for part in parts]
+    if len(parts) > 1 and (blank := [part for part in parts if not part.fluid]):
+        text = "no fluid is named, as in the other rows."
+        if table.row[0] < blank[0].row[0]:
+            fill = [str(column.key) for column in columns.values()]
+            raise refusal(
+                table.name,
+                f"{text} An empty cell may repeat the one above.",
+                rows_text(blank[0].row),
+                fill=fill,
+            )
+        raise refusal(table.name, text, rows_text(blank[0].row), skip=blank[0].row.tolist())
+    return parts
 
 
 def _first_cell(table: Table, column: Column) -> str:
-    return column.coded[0][column.coded[1][table._chosen][0]]
+    return units.plain(column.coded[0][column.coded[1][table._chosen][0]])
 
 
 def _title(table: Table) -> str:
@@ -141,6 +158,19 @@ def members(table: Table, wanted: Sequence[str]) -> list[Names]:
 
 def is_of(table: Table, names: Sequence[str]) -> bool:
     return all(_place(compound, names) is not None for compound in table.components)
+
+
+def may_be_of(table: Table, names: Sequence[str]) -> bool:
+    """Whether rows that were not chosen differ from this mixture only by a gap, or by a slip in a name."""
+    others = [each[0] for each in members(table, names) if _place(each, names) is None]
+    wanted = [name.casefold() for name in names]
+
+    def is_slip(name: str) -> bool:
+        text = name[:200].casefold()
+        is_near = any(each in text for each in wanted) or get_close_matches(text, wanted, cutoff=0.8)
+        return bool(is_near) and find_fluid(name) is None
+
+    return all(map(is_slip, others))
 
 
 def _in_headers(table: Table) -> list[Names]:

@@ -26,10 +26,11 @@ from eoscore.reading.table import remarks
 from eoscore.reading.table.absence import absent, no_molar_mass, no_unit
 from eoscore.reading.table.columns import MEASURED, Column, columns_of, find, labels, only, shorten
 from eoscore.reading.table.redundancy import combined
+from eoscore.substances import pickles
 from eoscore.substances.names import known_fluid
 
 
-@attrs.frozen(eq=False, repr=False, kw_only=True)
+@attrs.frozen(eq=False, repr=False, kw_only=True, getstate_setstate=False)
 class Table:
     """The rows of one file, sheet or set, in their order there.
 
@@ -74,6 +75,9 @@ class Table:
     _is_arranged: bool = attrs.field(default=False, alias="_is_arranged")
     #: The molar mass of a mixture in each chosen row.
     _row_masses: Array | None = attrs.field(default=None, alias="_row_masses")
+
+    __getstate__ = pickles.state_of
+    __setstate__ = pickles.restore
 
     @classmethod
     def of(

@@ -165,6 +165,21 @@ def _named(name: str, molar_mass: float | None) -> Gas:
     return Gas(name, None, molar_mass)
 
 
+def counted_first(table: Table, components: Sequence[str]) -> tuple[str, ...]:
+    """The two fluids, first the one whose fraction is given. A header such as "x_argon" has the last word."""
+    header = next((header for header in table.headers if _FRACTION_HEADER.fullmatch(header)), "")
+    owner = re.sub(r"(?i)\b(mole?|mass|wt|weight|fraction|of)\b|^[xyzw]|[_()\[\]/%]", " ", header).strip()
+    if not components or not owner or owner.isdecimal():
+        return tuple(components)
+    try:
+        name = eoscore.fluid(owner).name
+    except RequestError:
+        return tuple(components)
+    if name not in components:
+        raise DataError(f"{table.name} gives fractions of {name}, which is not among components.")
+    return tuple(sorted(components, key=lambda each: each != name))
+
+
 def _gases(table: Table, components: Sequence[str]) -> list[Gas]:
     header = next((header for header in table.headers if _GAS_HEADER.fullmatch(header)), None)
     names = table.text(header).tolist() if header else [""] * len(table)

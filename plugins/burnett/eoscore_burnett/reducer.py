@@ -18,7 +18,7 @@ from eoscore_burnett._analysis import Analysis
 from eoscore_burnett._dead_space import likely_dead_space
 from eoscore_burnett._fields import build, measured, number, several, whole
 from eoscore_burnett._problem import Cell
-from eoscore_burnett._readings import Group, display_unit, groups
+from eoscore_burnett._readings import Group, counted_first, display_unit, groups
 from eoscore_burnett.apparatus import Apparatus, DeadSpace, Distortion, GaugeError
 from eoscore_burnett.isotherm import Isotherm
 from eoscore_burnett.mixtures import Interaction, interaction
@@ -193,12 +193,13 @@ class Burnett(DataReducer):
     def reduce(self, source: Any) -> BurnettReduction:
         apparatus, table = self._equipment(), self._table(source)
         warnings: list[str] = []
+        components = counted_first(table, self.components)
         found = groups(
             table,
             apparatus,
             skip=self.skip,
             T_tolerance=self.T_tolerance,
-            components=self.components,
+            components=components,
             warnings=warnings,
         )
         if self.eos and not (apparatus.dead_space or (apparatus.head and found[0].corrections.raw)):
@@ -233,7 +234,9 @@ class Burnett(DataReducer):
             one.drop_highest(self.drop, n) for one, n in zip(isotherms, orders, strict=True) if self.drop
         ]
         mixtures, unit = tuple(_mixtures(isotherms)), display_unit(table)
-        return BurnettReduction(isotherms, mixtures, tuple(studies), unit, warnings=warnings)  # type: ignore[call-arg]
+        return BurnettReduction(
+            isotherms, mixtures, tuple(studies), unit, warnings=warnings, components=components
+        )  # type: ignore[call-arg]
 
     def _table(self, source: Any) -> Table:
         options = {name: getattr(self, name) for name in (*_FORMAT, *_CONTENT)}

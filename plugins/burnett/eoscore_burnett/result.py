@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from eoscore import Dataset, Reduction, RequestError
+from eoscore import Dataset, MixtureDataset, Reduction, RequestError
+from eoscore_burnett import _binary
 from eoscore_burnett.isotherm import Isotherm, dataset
 from eoscore_burnett.mixtures import Interaction
+
+if TYPE_CHECKING:
+    from eoscore import MixtureFit
 
 __all__ = ["BurnettReduction"]
 
@@ -20,7 +24,7 @@ _WITH_ERRORS = ("P", "P_calc", "rho", "Z", "Z_virial")
 _CM3 = 1e6
 
 
-@attrs.frozen(eq=False, repr=False)
+@attrs.frozen(eq=False, repr=False, getstate_setstate=False)
 class BurnettReduction(Reduction):
     """The reduced isotherms of one table.
 
@@ -32,6 +36,8 @@ class BurnettReduction(Reduction):
         The interaction coefficients at each temperature that has three or more binary compositions.
     studies
         With the option ``drop``: `Isotherm.drop_highest` for each isotherm.
+    components
+        The two fluids of a mixture, first the one whose fraction the table gives.
     """
 
     isotherms: tuple[Isotherm, ...]
@@ -39,6 +45,15 @@ class BurnettReduction(Reduction):
     studies: tuple[tuple[Isotherm, ...], ...] = ()
     #: The unit of the table's pressures, in which they are shown, and its size in Pa.
     _unit: tuple[str, float] = ("Pa", 1.0)
+    components: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Earlier pickles have no components.
+        for name, value in ({"components": ()} | state).items():
+            object.__setattr__(self, name, value)
 
     @property
     def title(self) -> str:
@@ -56,9 +71,22 @@ class BurnettReduction(Reduction):
         if len(datasets) > 1:
             raise RequestError(
                 f"The table holds {len(datasets)} compositions ({'; '.join(datasets)}), which do not belong "
-                "in one dataset. Choose one with the option composition, or take it from result.datasets."
+                "in one dataset. Choose one with the option composition, or take it from result.datasets. "
+                "result.mixture_dataset holds all of a mixture."
             )
         return next(iter(datasets.values()))
+
+    @property
+    def mixture_dataset(self) -> MixtureDataset:
+        """B2 and B3 at every composition, with their total uncertainties, for a fit of any mixture model."""
+        return _binary.dataset(self.isotherms, self.components)
+
+    def fit_virial(self, **options: Any) -> MixtureFit:
+        """The virial equation of the mixture, with B12(T) and, given four compositions, C112(T) and C122(T).
+
+        The pure gases' coefficients are those of `mixtures`. ``options`` are those of `eoscore.fit`.
+        """
+        return _binary.fit_virial(self.isotherms, self.mixtures, self.components, options)
 
     def details(self) -> Mapping[str, Any]:
         return {
