@@ -83,6 +83,7 @@ def test_every_spelling_of_a_composition_gives_the_same_points(columns, options)
         ("T/K,p/MPa,ethanol,Z\n500,0.1,0.5,1\n", {"basis": ...}),
         ("T/K,p/MPa,x(ethanol),Z\n500,0.1,20,1\n500,0.1,50,1\n", {"units": {"x(ethanol)": "%"}}),
         ("T/K,p/kPa,x(ethanol)\n323,22,0.1\n", {"kind": ...}),
+        ("T/K,p/kPa,y(ethanol),viscosity\n423,22,0.1,13\n", {"kind": ...}),
         ("T/K,x(ethanol)',x(ethanol)''\n323,0.1,0.4\n", {"kind": ..., "constants": {"P": ...}}),
         ("T/K,p/kPa,w(ethanol),y(ethanol)\n323,22,0.2,0.45\n", {"columns": {"w(ethanol)": ...}}),
         ("T/K,p/MPa,Z\n500,0.1,1\n", {"constants": {"x(ethanol)": ...}}),
@@ -167,12 +168,18 @@ def test_the_kinds_of_boundary():
         ("VLE", 4e6, None, 0.2),
     ]
     assert boundary("x1,p/MPa", "0.2,4", kind="dew") == [("VLE", 4e6, None, 0.2)]
-    assert boundary("y1,p/MPa", "0.2,4") == [("VLE", 4e6, None, 0.2)]
+    assert boundary("y1,p/MPa", "0.2,4", kind="VLE") == [("VLE", 4e6, None, 0.2)]
     assert boundary("x1,p/MPa,type", "0.2,5,VLE", kind="solubility") == [("solubility", 5e6, 0.2, None)]
     assert boundary("x1^I,x1^II,p/MPa", "0.2,0.6,5") == [("LLE", 5e6, 0.2, 0.6)]
     assert boundary("z1,x1,y1,p/MPa,p2sat/MPa", "0.25,0.2,0.3,5,2.8") == [("VLE", 5e6, 0.2, 0.3)]
     saturated = boundary("x1,y1,p/MPa,rho'/(mol/L),rho''/(mol/L)", "0.2,0.3,5,11,4")
     assert saturated[1:] == [("rho", 5e6, 0.2, None), ("rho", 5e6, 0.3, None)]
+    assert boundary("x1,p/MPa,gas density/(mol/L)", "0.2,1,0.46") == [("rho", 1e6, 0.2, None)]
+    # The vapour over this liquid has another composition.
+    with pytest.warns(DataWarning, match="composition of the vapor is not stated"):
+        assert boundary("x1,p/MPa,rho'/(mol/L),rho''/(mol/L)", "0.2,5,11,4") == [("rho", 5e6, 0.2, None)]
+    with pytest.warns(DataWarning, match="composition of the vapor is not stated"):
+        assert boundary("x1,p_bubble/MPa,rho''/(mol/L)", "0.2,5,4") == [("VLE", 5e6, 0.2, None)]
 
 
 def test_excess_properties_and_virial_coefficients():

@@ -1,6 +1,5 @@
 """Makes the points of a mixture from one table."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +13,7 @@ from eoscore.data.mixture import MixtureDataset, MixtureMeasurements
 from eoscore.errors import Caution, DataError
 from eoscore.kernel.interfaces.metadata import GAS_CONSTANT
 from eoscore.reading.grid.layout import Omission
+from eoscore.reading.mixture import equilibria
 from eoscore.reading.mixture.fractions import Composition, Fractions, no_molar_masses, share_of
 from eoscore.reading.mixture.systems import System
 from eoscore.reading.options import MixtureOptions
@@ -26,20 +26,10 @@ from eoscore.reading.table.columns import Column
 from eoscore.reading.table.table import Table
 
 _SIDES = {"x": "liquid", "y": "vapor"}
-_BOUNDARIES = {"x": "bubble", "y": "dew"}
 #: The kind that each column of one phase gives, and each of a saturated phase.
 _PLAIN = {"v": "rho", "Z": "rho"} | {kind: kind for kind in MIXTURE_KINDS}
 _SATURATED = {
     f"{role}_{side}": _PLAIN[role] for role in ("rho", "v", *AT_A_STATE) for side in _SIDES.values()
-}
-#: What a label in a column "type" or "kind" may say of its row.
-_LABELS = {
-    "VLE": "vle",
-    "LLE": "lle",
-    "solubility": "solubility",
-    "bubble": "bubble([ _-]?point)?",
-    "dew": "dew([ _-]?point)?",
-    "solid": "s[lv]+e",
 }
 
 
@@ -53,7 +43,7 @@ class Assembly:
     def __init__(
         self, table: Table, system: System, options: MixtureOptions, warnings: list[Caution]
     ) -> None:
-        self.table = table = _with_one_pressure(table)
+        self.table = table = equilibria.with_one_pressure(table)
         self.system, self.options, self.warnings = system, options, warnings
         self.fractions = Fractions(table, system, options, warnings)
         self.omitted: list[Omission] = []
@@ -66,8 +56,9 @@ class Assembly:
         source = self._source(table)
         self.plain = [role for role in _PLAIN if source.columns_of(role)]
         self.saturated = [role for role in _SATURATED if source.columns_of(role)]
-        self.marks = sorted({share_of(c).phase for c in _states(table)} - {""})
-        self.how = self._equilibria()
+        self.marks = equilibria.marks_of(table)
+        has_values = any(role in table for role in (*_PLAIN, *_SATURATED))
+        self.kinds = equilibria.kinds_of_rows(table, self.fractions, options.kind, has_values=has_values)
 
     def _source(self, table: Table, composition: Composition | None = None) -> Source:
         """Values by mass are converted with the molar mass of ``composition``."""
@@ -83,35 +74,6 @@ class Assembly:
     def _is_wanted(self, kind: str) -> bool:
         return self.options.properties is None or kind in self.options.properties
 
-    def _equilibria(self) -> np.ndarray:
-        """Which equilibrium each row is, as a key of `_LABELS`; "" for none, and "?" where nothing says."""
-        table, slots = self.table, self.fractions.slots
-        said = {share_of(column).phase for column in self.fractions.columns}
-        has_values = any(role in table for role in (*_PLAIN, *_SATURATED))
-        if said & {"I", "II"}:
-            usual = "LLE"
-        elif "solubility" in said:
-            usual = "solubility"
-        elif (
-            self.marks
-            or (slots >= {"x", "y"} and "''" not in said)
-            or ("y" in slots and "x" not in slots and not has_values)
-        ):
-            usual = "VLE"
-        else:
-            usual = "?" if not has_values or slots >= {"x", "y"} else ""
-        how = np.full(len(table), self.options.kind or usual, dtype="U10")
-        for column in table._holding("set"):
-            distinct, position = column.coded
-            kinds = [_kind_of(text) for text in distinct]
-            own = np.array(kinds, dtype="U10")[position[table._chosen]]
-            # The option refines what the file calls VLE.
-            is_used = (own != "") & ~(
-                (own == "VLE") & (self.options.kind is not None or usual == "solubility")
-            )
-            how = np.where(is_used, own, how)
-        return how
-
     def faults(self) -> list[Fault]:
         """All that keeps the table from being read, so that one message can settle it."""
         table, faults = self.table, self.fractions.faults()
@@ -126,7 +88,7 @@ class Assembly:
         is_virial = wanted and set(wanted) <= set(MIXTURE_VIRIAL)
         roles = ["T"] if is_virial or has_own_pressure else ["T", "P"]
         faults += [absence.absent(self._one_composition(), role) for role in roles if role not in table]
-        if not wanted and self.options.properties is None and (self.how == "").all():
+        if not wanted and self.options.properties is None and (self.kinds == "").all():
             bare = [column for role in (*_PLAIN, *_SATURATED) for column in table._holding(role)]
             faults += [absence.no_unit(column, table._columns) for column in bare]
         source = self._source(table)
@@ -156,7 +118,9 @@ class Assembly:
     def _is_unclear(self) -> bool:
         is_whole = self.fractions.slots == {"z"} and not self.marks and "phase" not in self.table
         is_asked = any(map(self._is_wanted, EQUILIBRIA))
-        return is_asked and bool((self.how == "?").any() or (is_whole and (self.how == "VLE").any()))
+        return is_asked and bool(
+            (self.kinds == equilibria.UNSAID).any() or (is_whole and (self.kinds == "VLE").any())
+        )
 
     def _which_equilibrium(self) -> Fault:
         if len(self.fractions.slots - {"z"}) > 1:
@@ -175,10 +139,10 @@ class Assembly:
         if faults := self.faults():
             raise error_of(table.name, faults)
         self.compositions = self.fractions.compositions()
-        self._exclude(self.how == "solid", "a solid is present")
-        parts = list(self._of_one_phase(_without_other_marks(table, "")))
+        self._exclude(self.kinds == "solid", "a solid is present")
+        parts = list(self._of_one_phase(equilibria.without_other_marks(table, "")))
         for mark in self.marks or [""]:
-            parts += self._of_two_phases(_without_other_marks(table, mark), mark)
+            parts += self._of_two_phases(equilibria.without_other_marks(table, mark), mark)
         self._account(parts)
         citations = table._first("citation").coded[0] if "citation" in table else [table.citation]
         return MixtureDataset(
@@ -223,7 +187,7 @@ class Assembly:
         self._exclude(P.values == 0, "the pressure is zero")
         phase, is_not_one = phases.labels_of(table, self.warnings)
         if is_not_one is not None:
-            self._exclude(is_not_one & (self.how == ""), "not one fluid phase")
+            self._exclude(is_not_one & (self.kinds == ""), "not one fluid phase")
         for kind in MIXTURE_KINDS:
             if not self._has(kind) or (kind == "B12" and len(self.system.names) > 2):
                 continue
@@ -246,8 +210,8 @@ class Assembly:
         source = self._source(table)
         T, P = source.of("T"), source.of("P")
         x, y = self._phases(mark)
-        self._exclude((P.values == 0) & (self.how != ""), "the pressure is zero")
-        kinds = np.where(np.isin(self.how, list(_BOUNDARIES.values())), "VLE", self.how)
+        self._exclude((P.values == 0) & (self.kinds != ""), "the pressure is zero")
+        kinds = np.where(np.isin(self.kinds, ("bubble", "dew")), "VLE", self.kinds)
         is_stated = x.is_stated | y.is_stated
         if len(self.marks) > 1:
             is_stated &= has(T.values, P.values)
@@ -260,16 +224,34 @@ class Assembly:
                 self.seen |= rows
             elif rows.any():
                 yield from self._points(kind, rows, x, T, P, other=None if kind == "solubility" else y)
-        for slot, composition in zip(_SIDES, (x, y), strict=True):
-            side = _SIDES[slot]
-            composition = composition if self.fractions.slots >= {"x", "y"} else self._sole()
+        if self.saturated:
+            yield from self._of_each_phase(table, mark, T, P, {"x": x, "y": y})
+
+    def _of_each_phase(
+        self, table: Table, mark: str, T: Series, P: Series, coexisting: dict[str, Composition]
+    ) -> Iterator[MixtureMeasurements]:
+        """Values such as "rho_vapor". Where a row has two phases, each is at its own composition alone."""
+        columns = {
+            side: [
+                column for role in self.saturated if role.endswith(side) for column in table._holding(role)
+            ]
+            for side in _SIDES.values()
+        }
+        liquid, vapor = (np.any([has(table._written(c)) for c in each], axis=0) for each in columns.values())
+        is_alone = (self.kinds == "") & ~(liquid & vapor)
+        for slot, side in _SIDES.items():
+            if len(self.marks) > 1 and slot != mark:
+                continue
+            own = coexisting[slot].only(self.kinds != "").filled_from(self._slot(slot).only(self.kinds == ""))
+            composition = own.filled_from(self._sole().only(is_alone))
+            if not composition.is_stated.any():
+                self.reasons |= dict.fromkeys(columns[side], f"the composition of the {side} is not stated.")
+                continue
             source = self._source(table, composition)
-            for kind in ("rho", *AT_A_STATE):
-                roles = [role for role in self.saturated if role.endswith(side) and _SATURATED[role] == kind]
-                if roles and self._is_wanted(kind) and (len(self.marks) < 2 or mark == slot):
-                    value = source.density(f"_{side}", T.values) if kind == "rho" else source.of(roles[0])
-                    phase = np.where(kinds == "LLE", "liquid", side)
-                    yield from self._points(kind, has(value.values), composition, T, P, value, phase)
+            phase = np.where(self.kinds == "LLE", "liquid", side)
+            for kind in filter(self._is_wanted, ("rho", *AT_A_STATE)):
+                value = source.density(f"_{side}", T.values) if kind == "rho" else source.of(f"{kind}_{side}")
+                yield from self._points(kind, has(value.values), composition, T, P, value, phase)
 
     def _phases(self, mark: str) -> tuple[Composition, Composition]:
         """The two phases of each row. A sole composition goes where the kind of boundary says."""
@@ -277,12 +259,12 @@ class Assembly:
         if self.fractions.slots >= {"x", "y"}:
             is_single = len(self.marks) < 2
             return x.only(is_single or mark == "x"), y.only(is_single or mark == "y")
-        is_vapor = (self.how == "dew") | (
-            (self.how == "VLE") & (mark == "y" or (not mark and bool(y.columns)))
+        is_vapor = (self.kinds == "dew") | (
+            (self.kinds == "VLE") & (mark == "y" or (not mark and bool(y.columns)))
         )
         if "phase" in self.table and not mark:
             labels = phases.labels_of(self.table, self.warnings)[0]
-            is_vapor |= (self.how == "VLE") & (labels == "vapor")
+            is_vapor |= (self.kinds == "VLE") & (labels == "vapor")
         if len(self.marks) > 1:
             is_vapor[:] = mark == "y"
         sole = x.filled_from(y).filled_from(self._slot("z"))
@@ -374,37 +356,5 @@ class Assembly:
             self.warnings.append(Caution("repeated_value", f"{table.name}: {text}"))
 
 
-def _kind_of(label: str) -> str:
-    return next((kind for kind, words in _LABELS.items() if re.fullmatch(words, label.lower())), "")
-
-
 def _is_blank(array: np.ndarray) -> bool:
     return bool((array == "").all() if array.dtype.kind == "U" else np.isnan(array).all())
-
-
-def _states(table: Table) -> list[Column]:
-    return table._holding("T") + table._holding("P")
-
-
-def _with_one_pressure(table: Table) -> Table:
-    """A mixture's vapour pressure is its bubble pressure. Beside another pressure, it is a pure fluid's."""
-    if "P" in table or "P_sat" not in table:
-        return table
-    columns = [
-        c.meaning(role="P", share=attrs.evolve(share_of(c), phase="x")) if c.heading.role == "P_sat" else c
-        for c in table._columns
-    ]
-    return attrs.evolve(table, _columns=tuple(columns))
-
-
-def _without_other_marks(table: Table, mark: str) -> Table:
-    """The table with the T and P of bubble points ("x"), of dew points ("y") or of neither ("")."""
-    marked = {c.heading.role for c in _states(table) if share_of(c).phase == mark}
-
-    def is_kept(column: Column) -> bool:
-        role, phase = column.heading.role, share_of(column).phase
-        if role not in ("T", "P") or phase == mark:
-            return True
-        return not phase and (role not in marked or bool(column.heading.uncertainty))
-
-    return attrs.evolve(table, _columns=tuple(filter(is_kept, table._columns)))

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from eoscore._support import units
 from eoscore._support.types import Array
 from eoscore._support.wording import as_option
 from eoscore.data.mixture import SUM_TOLERANCE
 from eoscore.errors import Caution, DataError
-from eoscore.reading.grid import cells
+from eoscore.reading.grid import cells, headers
 from eoscore.reading.grid.names import Share
 from eoscore.reading.mixture.systems import System
 from eoscore.reading.options import MixtureOptions
@@ -102,7 +103,7 @@ class Fractions:
 
     def _basis(self, column: Column) -> str:
         share = share_of(column)
-        if column.heading.unit in ("mol/kg", "mmol/kg"):
+        if _is_molality(column.heading.unit):
             return "molality"
         return share.basis if share.is_spelt else self.options.basis or share.basis
 
@@ -174,16 +175,21 @@ class Fractions:
         )
         return Fault(text, column.title, {"columns": {column.key: ...}})
 
+    def _converted(self, column: Column, unit: str, wanted: str) -> Array:
+        """As if the header had ``unit``. A copy of the column would parse its cells again."""
+        return units.convert(self.table._written(column) / column.heading.factor, unit, wanted)
+
     def _values(self, column: Column) -> Array:
         """As fractions, or in mol/kg."""
         table, is_molal = self.table, self._basis(column) == "molality"
-        if is_molal and column.heading.unit is None:
+        if is_molal and not _is_molality(column.heading.unit):
             raise refusal(
                 table.name, "a molality needs its unit.", column.title, units={column.key: "mol/kg"}
             )
-        values = table._converted(
-            column.meaning(unit=column.heading.unit or ""), "mol/kg" if is_molal else ""
-        )
+        if not is_molal and column.heading.unit and not headers.is_fraction(column.heading.unit):
+            text = f"{column.heading.unit!r} is no unit of a fraction or a molality."
+            raise refusal(table.name, text, column.title, units={column.key: ...})
+        values = self._converted(column, column.heading.unit or "", "mol/kg" if is_molal else "")
         table._refuse(values < 0, column, "is negative")
         if not is_molal and (above := values > 1 + 1e-12).any():
             is_percent = column.heading.unit is None and np.nanmax(values) <= 100 and above.sum() > 1
@@ -307,9 +313,15 @@ class Fractions:
             is_relative &= not (heading.unit == "%" == column.heading.unit and "r" not in other.header[:3])
             unit = heading.unit or ("" if is_relative else column.heading.unit or "")
             wanted = "mol/kg" if self._basis(column) == "molality" and not is_relative else ""
-            size = table._converted(other.meaning(unit=unit), wanted)
+            if _is_molality(unit) != bool(wanted):
+                continue
+            size = self._converted(other, unit, wanted)
             size = size * self._values(column) if is_relative else size
             yield other, size / coverage_of(table, other, self.options, self.warnings)
+
+
+def _is_molality(unit: str | None) -> bool:
+    return unit is not None and units.parse_unit(unit).dimension == units.parse_unit("mol/kg").dimension
 
 
 def _unlisted(column: Column) -> list[Column]:
