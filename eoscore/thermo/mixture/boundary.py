@@ -149,8 +149,11 @@ class Boundary:
         )
         rows = rows[is_open & (asked.quality % 1 == 0)]
         if len(rows):
+            known = np.where(
+                self.status[rows] == SOLVED, self.points.u[rows, LN_T + LN_P - self._given], np.nan
+            )
             found, guesses_there = scans.boundaries(
-                self._equation, self._given, self._values[rows], self._asked.z[rows]
+                self._equation, self._given, self._values[rows], self._asked.z[rows], known
             )
             self._polish(rows[found], guesses_there)
 

@@ -16,6 +16,7 @@ from eoscore.thermo.mixture.splits import Splits, flash, vapor_share
 
 _POINTS = 40
 _WIDEST_STEP = 50.0
+_BESIDE = 1e-4
 
 
 def _brackets(
@@ -25,8 +26,12 @@ def _brackets(
     z: Array,
     error: Callable[[Any, Splits], Array],
     width: float,
+    known: Array | None = None,
 ) -> tuple[np.ndarray, Search]:
-    """Close in on each change of sign of ``error(rows, splits)``. Returns the state that each belongs to."""
+    """Close in on each change of sign of ``error(rows, splits)``. Returns the state that each belongs to.
+
+    ``known`` is the logarithm of the unknown at one change, or NaN. Its twin may be nearer than a step.
+    """
 
     def flashes(rows: Any, t: Array) -> Splits:
         T, P = (values[rows], np.exp(t)) if given == LN_T else (np.exp(t), values[rows])
@@ -41,7 +46,10 @@ def _brackets(
             ((z > 0) * equation.critical_temperatures).max(axis=1),
         )
         grid = np.linspace(np.log(0.35 * mean), np.log(1.2 * hottest), _POINTS, axis=1)
-    everyone = np.repeat(np.arange(len(z)), _POINTS)
+    if known is not None:
+        beside = np.where(np.isnan(known), grid[:, 1], known)[:, None] + [-_BESIDE, _BESIDE]
+        grid = np.sort(np.hstack([grid, beside]), axis=1)
+    everyone = np.repeat(np.arange(len(z)), grid.shape[1])
     signs = error(everyone, flashes(everyone, grid.ravel())).reshape(grid.shape)
     owners, place = np.nonzero(signs[:, :-1] * signs[:, 1:] < 0)
     orientation = np.sign(signs[owners, place + 1])
@@ -57,13 +65,15 @@ def _brackets(
     return owners, search
 
 
-def boundaries(equation: MixtureEquation, given: int, values: Array, z: Array) -> tuple[np.ndarray, Points]:
+def boundaries(
+    equation: MixtureEquation, given: int, values: Array, z: Array, known: Array | None = None
+) -> tuple[np.ndarray, Points]:
     """Where each feed starts to split, nearly: the feeds' rows, and points of quality 0 or 1."""
 
     def is_split(rows: Any, splits: Splits) -> Array:
         return np.where(splits.status == SOLVED, splits.present[:, 1] - 0.5, np.nan)
 
-    owners, search = _brackets(equation, given, values, z, is_split, 1e-4)
+    owners, search = _brackets(equation, given, values, z, is_split, 1e-4, known)
     inside = search.ends[0]
     inside.put(search.ends[1].present[:, 1], search.ends[1].take(search.ends[1].present[:, 1]))
     found = inside.present[:, 1] & ~inside.present[:, 2]

@@ -196,6 +196,9 @@ def from_caloric(
         return Probe(splits, excess / scale, cp / equation.R, excess)
 
     start = z @ equation.critical_temperatures * (0.7 if phase == "liquid" else 1.0)
+    if phase != "liquid":
+        # Far below its range an equation may have false roots, so the search comes from above.
+        start = np.maximum(start, ((z > 0) * [each.range.T[0] for each in equation.components]).max(axis=1))
     if equation.only_phase and phase == "vapor":
         start = np.maximum(start, 300.0)
     return ordered(equation, Search(probe, *z.shape).run(np.log(start), 0.2, (-1.0, 9.5)))

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import eoscore
+
 
 def test_a_root_between_the_branches_is_no_phase(multi_fluid):
     state = multi_fluid("Methane", "Ethane", "Propane").state(T=223.15, P=2e6, x=[0.05, 0.9, 0.05])
@@ -72,3 +74,51 @@ def test_a_feed_with_no_root_of_its_own_splits(multi_fluid):
             assert np.isnan(mix.density(T, P, x, phase))
     vapor, liquid = mix.state(T=T, P=P, x=x).phases
     assert vapor.fugacity == approx(liquid.fugacity, rel=1e-9)
+
+
+def least_distance(systems, mix, state):
+    """Of many liquids from a binary's tangent plane."""
+    x, first = systems.trial_compositions(2, 400, None), state.phases[0]
+    plane = systems.ln_fugacities(mix, state.T, first.rho, first.x)
+    rho = mix.density(state.T, state.P, x, "liquid")
+    return np.nanmin((x * (systems.ln_fugacities(mix, state.T, rho, x) - plane)).sum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("names", "k", "T", "P", "x"),
+    [
+        # The first substitution gives the whole feed to the liquid, which has no root there.
+        ("pcsaft:toluene pcsaft:CO2", -0.044, 308.377, 3812830, 0.005479194),
+        ("pr:n-decane pr:ethane", -0.161, 315.493, 3812830, 0.005479194),
+        # The liquid lies far from both pure ones, and a step from either leaps over it.
+        ("pcsaft:n-decane pcsaft:R125", -0.221, 268.779, 108112, 4.437371e-6),
+        ("coolprop:R123 coolprop:Water", None, 287.424, 59000, 0.987516),
+        ("coolprop:Methanol coolprop:HydrogenChloride", None, 321.504, 97091.1, 0.1137258),
+    ],
+)
+def test_a_gas_condenses_where_unlike_molecules_attract(systems, multi_fluid, names, k, T, P, x):
+    with eoscore.quietly():
+        mix = eoscore.mixture(names.split(), k and {"k_1_2": k})
+        state = mix.state(T=T, P=P, x=[x, 1 - x])
+        assert state.n_phases == 2
+        assert least_distance(systems, mix, state) > -1e-9
+
+
+def test_a_vapour_does_not_step_over_a_loop(multi_fluid):
+    mix = multi_fluid("MM", "Methanol")
+    # This isotherm turns at 0.2 MPa, and rises again at eight times that density.
+    with pytest.warns(eoscore.NoSolutionWarning, match="no such density"):
+        assert np.isnan(mix.density(362.828468, 2511570, [0.72370214, 0.27629786], "vapor"))
+
+
+def test_two_bubble_points_that_lie_close_together(multi_fluid):
+    mix = multi_fluid("Neon", "Argon")
+    liquid = mix.state(T=88.5314, P=668092, x=[0.1, 0.9]).phases[1]
+    found = [mix.bubble_point(P=668092, x=liquid.x, branch=side).T for side in ("lower", "upper")]
+    assert found == approx([88.5314, 88.84], abs=0.01)
+
+
+def test_an_enthalpy_is_not_sought_far_below_a_components_range(multi_fluid):
+    mix, x = multi_fluid("Helium", "Water"), [0.8, 0.2]
+    with eoscore.quietly():
+        assert mix.state(P=5e6, h=mix.state(T=351, P=5e6, x=x).h, x=x).T == approx(351, rel=1e-9)

@@ -17,6 +17,8 @@ cdef enum:
 # All in packing. Each spinodal lies on its own side of the critical density, so a search that
 # has come this far without meeting one is on an isotherm with a single root.
 cdef double LONGEST_STEP = 0.11, CRITICAL = 0.3, END_OF_VAPOR = 0.48, END_OF_LIQUID = 0.13
+# No step this short passes over a whole loop.
+cdef double SHORT_STEP = 0.005
 # A root that moves further than this may have changed branches.
 cdef double LONGEST_DRIFT = 0.07
 
@@ -79,6 +81,19 @@ cdef inline void aim(Phase* phase) noexcept nogil:
     phase.rho = search.rho + step
 
 
+cdef inline double unexplained(const Search* search, double rho, double a, double a_rho, double a_rho_rho) noexcept nogil:
+    """The change of the Helmholtz energy since the last good point, less what the slopes at both ends imply.
+
+    A loop in between shows in it, even where the ends happen to look like one branch.
+    """
+    cdef double step = rho - search.rho, first, second
+    if search.rho == 0:
+        return a - rho * (a_rho - rho * a_rho_rho / 2)
+    first = (search.p / search.rho - 1) / search.rho
+    second = ((search.slope - 1) / search.rho - 2 * first) / search.rho
+    return a - search.a - step * ((first + a_rho) / 2 + step * (second - a_rho_rho) / 12)
+
+
 cdef inline bint advance(Phase* phase, double a, double a_rho, double a_rho_rho) noexcept nogil:
     """Take in the formula's values at the phase's density. Returns whether the search goes on."""
     cdef Search* search = &phase.search
@@ -102,6 +117,8 @@ cdef inline bint advance(Phase* phase, double a, double a_rho, double a_rho_rho)
             # The cubic through both points must rise all the way (Fritsch and Carlson, 1980).
             sound = sound and secant < slope + search.slope < 5 * secant
             sound = sound and (phase.side == LIQUID and rho > search.rho or slope < 3 * search.slope + 2)
+            if sound and phase.side == VAPOR and fabs(rho - search.rho) > SHORT_STEP * phase.dense:
+                sound = fabs(unexplained(search, rho, a, a_rho, a_rho_rho)) < 0.01
         elif slope <= 0 and not crossed:
             return False
         if not sound:
@@ -109,7 +126,7 @@ cdef inline bint advance(Phase* phase, double a, double a_rho, double a_rho_rho)
             return True
         if crossed:
             search.beyond = search.rho
-    search.rho, search.p, search.slope = rho, p, slope
+    search.rho, search.p, search.slope, search.a = rho, p, slope, a
     step = (phase.p - p) / slope
     if fabs(step) <= search.tolerance * rho or fabs(search.beyond - rho) <= 1e-14 * rho:
         search.gibbs = a + log(rho) + phase.p / rho - slope * (step / rho) * (step / rho) / 2
@@ -137,7 +154,7 @@ cdef void find_roots(Bench* bench, Phase** phases, Py_ssize_t count, double tole
     cdef Phase* phase
     for k in range(count):
         phase = phases[k]
-        phase.search = Search(NAN, NAN, NAN, NAN, NAN, tolerance, 0, False, False, patient)
+        phase.search = Search(NAN, NAN, NAN, NAN, NAN, NAN, tolerance, 0, False, False, patient)
         phase.busy = phase.side == LIQUID or phase.p > 0
         phase.rho = liquid_start(phase)
         if phase.side == VAPOR:

@@ -22,6 +22,7 @@ cdef struct Flash:
     double gibbs, noise, residual
     int status, steps, halvings
     bint newton, curved, damped, remembers
+    int new_side  # of the phase that has just joined, or -1 once it has found its place
     bint in_basin  # the last step was Newton's, whole, and where the Gibbs energy is convex
 
 

@@ -227,6 +227,38 @@ cdef void seed(const Bench* bench, Flash* flash) noexcept nogil:
             flash.previous[k * n + i] *= 1 - share * x[i] / split.z[i]
 
 
+cdef bint is_swallowed(const Bench* bench, const Flash* flash) noexcept nogil:
+    """Whether a phase that has just joined, and surely belongs, has become the twin of an older one."""
+    cdef const Split* split = &flash.split
+    cdef int k
+    if flash.new_side >= 0 and flash.steps > 1 and split.rival.distance < -1e-6:
+        for k in range(split.count - 1):
+            if are_alike(bench, split.phases[k], split.phases[split.count - 1]):
+                return True
+    return False
+
+
+cdef void replant(const Bench* bench, Flash* flash) noexcept nogil:
+    """Give the new phase its first composition and root again, and a modest share.
+
+    Substitution may hand it the whole feed, which has only the old phase's root.
+    """
+    cdef Split* split = &flash.split
+    cdef Py_ssize_t n = bench.n, last = split.count - 1, k, i
+    cdef const double* seeds = flash.previous + last * n
+    cdef double amounts[MOST_AMOUNTS]
+    cdef double most = 0
+    for i in range(n):
+        most = larger(most, seeds[i] / split.z[i])
+    for i in range(n):
+        amounts[last * n + i] = 0.3 * seeds[i] / most
+        for k in range(last):
+            amounts[k * n + i] = flash.previous[k * n + i] * (split.z[i] - amounts[last * n + i]) / (split.z[i] - seeds[i])
+    distribute(bench, split, amounts)
+    split.phases[last].side, split.phases[last].lost, flash.new_side = flash.new_side, True, -1
+    flash.newton, flash.curved, flash.damped, flash.remembers = True, False, False, False
+
+
 cdef int weigh(const Bench* bench, Flash* flash) noexcept nogil:
     """Accept or halve the last step of a settled split, and choose the next."""
     cdef Split* split = &flash.split
@@ -247,6 +279,9 @@ cdef int weigh(const Bench* bench, Flash* flash) noexcept nogil:
     if flash.steps > MOST_STEPS or flash.halvings > 30 or (flash.steps == 1 and not valid):
         flash.status = NOT_CONVERGED
         return FINISHED
+    if is_swallowed(bench, flash):
+        replant(bench, flash)
+        return MOVED
     if not (valid and gibbs <= flash.gibbs + flash.noise + noise + 1e-13 * (1 + fabs(gibbs)) * (1 + 10 * flash.halvings)):
         flash.halvings += 1
         flash.newton, flash.curved, flash.damped, flash.remembers = True, False, False, False
@@ -255,6 +290,8 @@ cdef int weigh(const Bench* bench, Flash* flash) noexcept nogil:
         distribute(bench, split, amounts)
         return MOVED
     flash.gibbs, flash.noise, flash.halvings = gibbs, noise, 0
+    if flash.steps > 1:
+        flash.new_side = -1
     while flash.steps > 1 and prune(bench, split):
         flash.residual, flash.curved, flash.remembers = INFINITY, False, False
     for k in range(split.count):
@@ -335,7 +372,7 @@ cdef void admit(const Bench* bench, Flash* flash) noexcept nogil:
     cdef Phase spare = split.phases[split.count][0]
     split.phases[split.count][0] = split.rival.phase
     split.rival.phase = spare
-    split.shares[split.count] = 0
+    split.shares[split.count], flash.new_side = 0, split.phases[split.count].side
     split.count += 1
     flash.gibbs = flash.residual = INFINITY
     flash.noise = flash.steps = flash.halvings = 0

@@ -7,7 +7,7 @@ cdef enum:
 
 # Where Newton's method stands on one branch of an isotherm.
 cdef struct Search:
-    double rho, p, slope  # the last point that is known to lie on the branch
+    double rho, p, slope, a  # the last point that is known to lie on the branch
     double beyond  # a density past the root, or NaN
     double gibbs  # at the root, up to what all roots share
     double tolerance

@@ -13,6 +13,7 @@ cdef struct Trial:
     double* previous  # ln_x at the last accepted step
     double distance, noise, residual
     double firmness  # its distance over the square of its way to a known phase, or 0
+    double promise  # the distance that its first step would reach in an ideal solution, or NaN
     int steps, halvings
     bint newton
 

@@ -4,7 +4,7 @@ Phases are unstable if any other lies below the plane that is tangent to the Gib
 phases descend toward that plane by substitution, and by Newton's method where that is slow.
 """
 
-from libc.math cimport INFINITY, exp, fabs, isnan, log, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, isnan, log, sqrt
 
 from eoscore.thermo.mixture._native.density cimport measure, normalize, recompose, settle
 from eoscore.thermo.mixture._native.lanes cimport (
@@ -64,7 +64,7 @@ cdef Phase* begin(const Bench* bench, Trial* trial, int side) noexcept nogil:
     phase.lost, phase.careful, phase.slack = True, split.careful, 1e-2
     trial.distance = trial.residual = INFINITY
     trial.noise = trial.firmness = trial.steps = trial.halvings = 0
-    trial.newton = False
+    trial.newton, trial.promise = False, NAN
     return phase
 
 
@@ -169,6 +169,19 @@ cdef bint is_returning(const Bench* bench, Trial* trial, const double* slopes) n
     return closing
 
 
+cdef bint has_leapt(const Bench* bench, const Trial* trial, double distance) noexcept nogil:
+    """Whether a first step went far, and fell well short of its promise to pass below the plane.
+
+    Where unlike molecules attract strongly, a liquid that lies in between is then the best.
+    """
+    cdef Py_ssize_t i
+    if trial.steps == 2 and trial.promise < 0 < distance and distance - trial.promise > 0.3:
+        for i in range(bench.n):
+            if trial.phase.ln_x[i] < trial.previous[i] - 0.7 and trial.previous[i] > -0.2:
+                return True
+    return False
+
+
 cdef bint judge(const Bench* bench, Trial* trial) noexcept nogil:
     """Weigh a settled trial. Returns whether it goes on, and then leaves ``phase.busy`` for a Newton step."""
     cdef Split* split = <Split*> trial.split
@@ -183,6 +196,12 @@ cdef bint judge(const Bench* bench, Trial* trial) noexcept nogil:
         slopes[i] = phase.ln_x[i] + phase.ln_phi[i] - split.plane[i]
         distance += phase.x[i] * slopes[i]
     trial.steps += 1
+    if has_leapt(bench, trial, distance if phase.valid else INFINITY):
+        for i in range(n):
+            phase.ln_x[i] = log(0.4 * phase.x[i] + 0.6 * exp(trial.previous[i]) + 1e-300)
+        move(bench, phase)
+        phase.side, phase.lost, trial.newton = LIQUID, phase.lost or phase.side != LIQUID, True
+        return True
     if not (phase.valid and distance <= trial.distance + trial.noise + phase.error + 1e-13):
         trial.halvings += 1
         if trial.steps == 1 or trial.halvings > 12:
@@ -219,6 +238,8 @@ cdef bint judge(const Bench* bench, Trial* trial) noexcept nogil:
         for i in range(n):
             phase.ln_x[i] -= slopes[i]
         move(bench, phase)
+        if trial.steps == 1 and trial >= split.trials + EXTRA_TRIALS:
+            trial.promise = distance + slopes[0] + phase.ln_x[0] - trial.previous[0]
     return True
 
 
