@@ -101,6 +101,7 @@ def _named_promises():
     names = {
         "hook": hooks,
         "option of read": import_module("eoscore.reading.options").NAMES,
+        "option of read_mixture": import_module("eoscore.reading.options").MIXTURE_ONLY,
         "option of fit": import_module("eoscore.fitting.options").NAMES,
     }
     for kind in ("model", "fitter", "reducer"):
