@@ -22,7 +22,7 @@ class WithOptions(selby_models.ClosedForm):
 def registry(monkeypatch):
     registry = Registry()
     registry.add_from_script("models", "with-options", WithOptions)
-    for module in ("modelfile", "loading"):
+    for module in ("modelfile", "loading", "exporting"):
         monkeypatch.setattr(f"eoscore.{module}.registry", registry)
     return registry
 

@@ -49,7 +49,7 @@ def test_boundaries(run, mix):
     [
         ("--T 250K --P 2MPa", "either --x"),
         ("--x 0.4,0.5 --T 250K --P 2MPa", "sum to 1"),
-        ("--x 0.4,0.6 --T 250K --P 2MPa --uncertainty", "does not apply"),
+        ("--x 0.4,0.6 --T 250K --P 2MPa --uncertainty", "was not fitted"),
         ("--x 0.4,0.6 --bubble-point --dew-point --T 250K", "only one"),
     ],
 )

@@ -183,6 +183,7 @@ def test_linear_parameters_are_read_from_the_graph(selby, selby_by_quadrature):
 
 
 def test_programs_are_shared_between_parameter_values(selby):
+    selby = selby.with_parameters({})  # the session's own formula may have left the cache
     other = selby.with_parameters({"A0": 2.0})
     assert other.pressure(400.0, 1000.0) - selby.pressure(400.0, 1000.0) == pytest.approx(0.647 * 101325)
     programs = [{machine.program for machine in eos._equation._machines.values()} for eos in (selby, other)]
