@@ -94,9 +94,13 @@ def least_distance(systems, mix, state):
         ("pcsaft:n-decane pcsaft:R125", -0.221, 268.779, 108112, 4.437371e-6),
         ("coolprop:R123 coolprop:Water", None, 287.424, 59000, 0.987516),
         ("coolprop:Methanol coolprop:HydrogenChloride", None, 321.504, 97091.1, 0.1137258),
+        # Substitution swings about the answer.
+        ("coolprop:n-Undecane coolprop:Methanol", None, 270.203, 6561.33, 0.7407392),
+        # The alkane is a liquid only with little water in it.
+        ("coolprop:n-Pentane coolprop:Water", None, 416.857, 1917310, 0.30365),
     ],
 )
-def test_a_gas_condenses_where_unlike_molecules_attract(systems, multi_fluid, names, k, T, P, x):
+def test_a_liquid_that_is_hard_to_find(systems, multi_fluid, names, k, T, P, x):
     with eoscore.quietly():
         mix = eoscore.mixture(names.split(), k and {"k_1_2": k})
         state = mix.state(T=T, P=P, x=[x, 1 - x])
@@ -122,3 +126,11 @@ def test_an_enthalpy_is_not_sought_far_below_a_components_range(multi_fluid):
     mix, x = multi_fluid("Helium", "Water"), [0.8, 0.2]
     with eoscore.quietly():
         assert mix.state(P=5e6, h=mix.state(T=351, P=5e6, x=x).h, x=x).T == approx(351, rel=1e-9)
+
+
+def test_a_split_beside_a_critical_azeotrope(systems):
+    """The phases differ by 0.05 % in composition, and by up to 9 % in density."""
+    mix, x = systems.build("pr", "azeotropic"), [0.702, 0.298]
+    ends = mix.bubble_point(T=mix.critical_point(x).T * (1 - np.geomspace(5e-5, 3e-4, 8)), x=x)
+    state = mix.state(T=ends.T, P=ends.P, x=0.9 * ends.x + 0.1 * ends.y)
+    assert state.phases[0].fraction == approx(0.1, abs=1e-3)

@@ -321,6 +321,10 @@ cdef int weigh(const Bench* bench, Flash* flash) noexcept nogil:
     # Newton's step costs as much as n substitutions, and about two of them finish the work.
     if flash.steps > 2 and (residual < 0.3 or flash.steps > 8) and not flash.newton:
         flash.newton = rate >= 1 or log(tolerance / residual) < (2 * n + 1) * log(rate) * (1.6 if flash.steps < 5 else 1)
+    # Substitution swings ever wider where unlike molecules attract, so a second attempt seldom resorts to it.
+    if split.careful and flash.steps > 1:
+        flash.newton = True
+        flash.damped &= flash.steps % 5 == 0
     if flash.newton and flash.steps > 1 and not flash.damped:
         flash.curved &= rate < 0.01 and residual < 1e-4
         return NEEDS_NEWTON

@@ -16,6 +16,7 @@ cdef struct Trial:
     double promise  # the distance that its first step would reach in an ideal solution, or NaN
     int steps, halvings
     bint newton
+    bint may_purify  # it starts as an impure component, and can start again as a nearly pure one
 
 
 # A feed, and the phases into which it has split so far. One more may join while another leaves.

@@ -16,6 +16,8 @@ cdef enum:
     MOST_STEPS = 80
 
 cdef double ABSENT = 1e-100
+# A trial that starts as one component holds the densest phase too, in an amount of exp(-purity).
+cdef double LOOSE = 2, STRICT = 9
 
 
 cdef inline double threshold(const Split* split) noexcept nogil:
@@ -64,7 +66,7 @@ cdef Phase* begin(const Bench* bench, Trial* trial, int side) noexcept nogil:
     phase.lost, phase.careful, phase.slack = True, split.careful, 1e-2
     trial.distance = trial.residual = INFINITY
     trial.noise = trial.firmness = trial.steps = trial.halvings = 0
-    trial.newton, trial.promise = False, NAN
+    trial.newton, trial.may_purify, trial.promise = False, False, NAN
     return phase
 
 
@@ -97,7 +99,7 @@ cdef Py_ssize_t begin_others(const Bench* bench, Split* split, Phase** room) noe
     cdef Phase* lightest = split.phases[0]
     cdef Trial* trial = split.trials + 2
     cdef double gas[MOST_COMPONENTS]
-    cdef double total = 0, purity
+    cdef double total = 0, purity, warmth
     for j in range(split.count):
         if packing(split.phases[j]) > packing(densest):
             densest = split.phases[j]
@@ -129,11 +131,13 @@ cdef Py_ssize_t begin_others(const Bench* bench, Split* split, Phase** room) noe
         if is_present(split, j):
             trial = split.trials + EXTRA_TRIALS + j
             # Near its critical point a component is a liquid only with something heavier in it.
-            purity = 2.0 if densest.T > 0.85 * bench.critical_T[j * n + j] and densest.side == LIQUID else 9.0
+            warmth = densest.T / bench.critical_T[j * n + j]
+            purity = LOOSE if warmth > 0.85 and densest.side == LIQUID else STRICT
             for i in range(n):
                 trial.phase.ln_x[i] = densest.ln_x[i] - purity
             trial.phase.ln_x[j] = 0
             room[count] = begin(bench, trial, LIQUID)
+            trial.may_purify = purity == LOOSE and warmth < 1.05
             count += 1
     return count
 
@@ -160,6 +164,9 @@ cdef bint is_returning(const Bench* bench, Trial* trial, const double* slopes) n
             ahead += larger(phase.x[i], known.x[i]) * (offset - slopes[i]) * (offset - slopes[i])
         if apart < 1e-9 and fabs(change) < 1e-3:
             return True
+        # Near a critical azeotrope, two phases are so alike in composition that from afar they seem one.
+        if known.slope < 0.1:
+            continue
         # The plane is then a good way below, so that no second minimum hides in between.
         closing |= trial.steps > 1 and ahead < 2e-3 and ahead < 0.15 * apart and 0.25 * apart < trial.distance < apart
         # Michelsen's sign of a parabola about that phase, seen twice over with the same curvature.
@@ -190,6 +197,12 @@ cdef bint judge(const Bench* bench, Trial* trial) noexcept nogil:
     cdef double slopes[MOST_COMPONENTS]
     cdef double distance = 0, residual = 0, rate
     phase.busy = False
+    if trial.may_purify and trial.steps == 0 and not (phase.valid and phase.side == LIQUID and not phase.stranded):
+        # What was put in may be the very thing that keeps it from being a liquid, as water does to an alkane.
+        for i in range(n):
+            phase.ln_x[i] -= (STRICT - LOOSE) * (trial != split.trials + EXTRA_TRIALS + i)
+        begin(bench, trial, LIQUID)
+        return True
     if not phase.valid and trial.steps == 0:
         return False
     for i in range(n):
