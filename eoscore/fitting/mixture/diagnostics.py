@@ -118,19 +118,22 @@ def _patterns(solved: Solved) -> Iterator[str]:
 
 def _absorbing(fit: MixtureFit, assessment: Assessment) -> Iterator[str]:
     starts = {each.name: each.start for each in all_parameters(fit.mixture.model) if not each.unit}
-    misfit = assessment.misfit
-    for name, change, spread in zip(
-        fit.free, misfit.mean, np.linalg.norm(misfit.factor, axis=1), strict=False
-    ):
-        distance = fit.parameters[name] - (start if (start := starts.get(name)) is not None else np.nan)
-        is_undone = abs(distance) > 2 * DETERMINED and -change / distance > 0.5 and abs(change) > 3 * spread
-        if is_undone and assessment.blames_pure_fluids():
-            yield Caution(
-                "absorbs_pure_errors",
-                f"{name} = {fit.parameters[name]:.3g} mostly makes up for errors in the pure fluids' "
-                "equations, so it will not carry over to other properties. Use better equations for the "
-                "components.",
-            )
+    misfit, suspects = assessment.misfit, []
+    for name, change, factor in zip(fit.free, misfit.mean, misfit.factor, strict=False):
+        if (start := starts.get(name)) is None or abs(
+            distance := fit.parameters[name] - start
+        ) < 2 * DETERMINED:
+            continue
+        spread = np.linalg.norm(factor)
+        is_undone = -change / distance > 1 / 3 and abs(change) > 3 * spread
+        if is_undone or spread > abs(distance) > 3 * fit.stderr.get(name, np.inf):
+            suspects.append(f"{name} = {fit.parameters[name]:.3g}")
+    if suspects and assessment.blames_pure_fluids():
+        yield Caution(
+            "absorbs_pure_errors",
+            f"The fit makes up for errors in the pure fluids' equations with {', '.join(suspects)}, which "
+            "will not carry over to other properties. Use better equations for the components.",
+        )
 
 
 def _outliers(fit: MixtureFit, solved: Solved) -> Iterator[str]:

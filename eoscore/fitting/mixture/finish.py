@@ -66,9 +66,14 @@ def _decomposed(solved: Solved) -> tuple[Decomposition, Array]:
     parts = Decomposition(R[:, :-1], 1e-10)
     if parts.rank < len(x):
         names = [*objective.free, *(f"the offset of {label!r}" for label in objective.groups.labels)]
+        advice = f"Leave out {as_option('free')} to fit only what they do, or add other kinds of data."
+        if objective.problem.free is None:
+            advice = (
+                "Either no point is of a mixture, or no value brings the model near them. Add phase "
+                "equilibria, or use better equations for the pure fluids."
+            )
         raise RankDeficiencyError(
-            f"The data do not determine {', '.join(names[place] for place in parts.undetermined)}. Leave out "
-            f"{as_option('free')} to fit only what they do, or add other kinds of data."
+            f"The data do not determine {', '.join(names[place] for place in parts.undetermined)}. {advice}"
         )
     return parts, np.sum((rows.jacobian @ parts.factor) ** 2, axis=1)
 

@@ -20,7 +20,7 @@ from eoscore.numerics.linear import Rows
 _FEWEST_FOR_A_SCALE = 5
 # Relative deviations below this are those of computed data, and have no statistics.
 ROUNDING = 1e-9
-_NO_EFFECT = 1e-11
+_NO_EFFECT, _STEP = 1e-11, 1e-5
 
 
 class Objective:
@@ -101,6 +101,17 @@ class Objective:
             part.weighted(part.block.response(equation, part.found, directions)) for part in self.parts
         ]
         return np.nan_to_num(np.concatenate(changes, axis=-1)) * self._weights
+
+    def difference(self, name: str) -> Array:
+        """A rough slope by one parameter, which needs no program of its own."""
+        moved = self.mixture.with_parameters({name: self.mixture.parameters[name] + _STEP})._equation
+        changes = [
+            part.weighted(
+                part.block.locate(moved, part.block.inputs, part.found).calculated - part.found.calculated
+            )
+            for part in self.parts
+        ]
+        return np.nan_to_num(np.concatenate(changes)) * self._weights / _STEP
 
     def rows(self, x: Array) -> Rows | None:
         """Of the data. A point that loses its solution keeps to its last tangent, so no step gains by it."""

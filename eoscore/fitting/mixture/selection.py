@@ -83,17 +83,22 @@ def _with_binary_parameters(problem: MixtureProblem, mixture: Mixture) -> Solved
     ]
     if problem.data.counts.keys() <= set(EQUILIBRIA):
         candidates = [name for name in candidates if name.rsplit("_", 2)[0] not in mixture.model.volumetric]
+    is_binary = len(mixture.components) == 2
     if len(candidates) == 1:
         return solve(started(problem, mixture, candidates))
     begun = started(problem, mixture, candidates)
     moved = [name for name in candidates if begun.mixture.parameters[name] != mixture.parameters[name]]
-    solved = solve(Objective(problem, begun.mixture, moved))
+    solved = solve(Objective(problem, begun.mixture, moved, earlier=begun))
     while candidates := [name for name in candidates if name not in solved.objective.free]:
-        columns = solved.objective.response(ByParameters(solved.mixture._equation, candidates))
-        best = _best_addition(solved, columns, must_help=False)
-        if best is None and solved.objective.free:
+        if is_binary:
+            columns = solved.objective.response(ByParameters(solved.mixture._equation, candidates))
+        else:
+            columns = np.array([solved.objective.difference(name) for name in candidates])
+        # Among many pairs, some would always seem determined, and would only soak up the misfit.
+        best = _best_addition(solved, columns, must_help=not is_binary)
+        if best is None and (solved.objective.free or not is_binary):
             break
-        # A poor start makes every standard error look large, so the strongest is always tried.
+        # A poor start makes every standard error look large, so a binary's strongest is always tried.
         name = candidates.pop(int(np.argmax(np.linalg.norm(columns, axis=1))) if best is None else best)
         solved = _extended(solved, solved.mixture, [name]) or solved
     return solved

@@ -18,7 +18,7 @@ from eoscore._support.quiet import quietly
 from eoscore._support.types import Array, Values
 from eoscore.errors import Caution, EoscoreError, ExtrapolationWarning, RequestError, UnavailableError, warn
 from eoscore.uncertainty.mixture.corrections import Corrected
-from eoscore.uncertainty.mixture.quantities import Quantity, quantity
+from eoscore.uncertainty.mixture.quantities import Evaluator, quantity
 from eoscore.uncertainty.prediction import Prediction
 
 if TYPE_CHECKING:
@@ -36,7 +36,8 @@ _TO_MEASURE = {
 
 
 class _Request(NamedTuple):
-    quantity: Quantity
+    group: str | None
+    nearby: Evaluator
     value: Array
     of_inputs: Array
 
@@ -58,7 +59,7 @@ def _slope(value: Array, at: Callable[[float], Any]) -> Array:
 def _along(request: _Request, mixture: Mixture, names: Sequence[str], direction: Array) -> Array:
     def at(step: float) -> Array:
         moved = {name: mixture.parameters[name] + step * d for name, d in zip(names, direction, strict=True)}
-        return request.quantity.of(attrs.evolve(mixture, parameters={**mixture.parameters, **moved}))
+        return request.nearby(attrs.evolve(mixture, parameters={**mixture.parameters, **moved}))
 
     return _slope(request.value, at)
 
@@ -94,7 +95,9 @@ def _request(mixture: Mixture, name: str, arguments: Mapping[str, Any]) -> _Requ
             of_inputs = np.hypot(
                 of_inputs, _slope(value, partial(_moved_input, mixture, name, inputs, key, move))
             )
-    return _Request(wanted, value, of_inputs)
+    return _Request(
+        wanted.group, wanted.following(mixture) if wanted.following else wanted.of, value, of_inputs
+    )
 
 
 def _of_parameters(request: _Request, mixture: Mixture) -> Array:
@@ -126,7 +129,7 @@ def predict(mixture: Mixture, name: str, arguments: Mapping[str, Any]) -> Predic
     corrected = attrs.evolve(mixture, model=model, parameters=values, covariance=None, misfit=None)
     bias = -_along(request, corrected, misfit.names, misfit.mean)
     spread = np.hypot(_spread(request, corrected, misfit.names, misfit.factor), _DOUBT * bias)
-    if (group := request.quantity.group) and group not in misfit.measured:
+    if (group := request.group) and group not in misfit.measured:
         text = (
             f"The fit had no {_TO_MEASURE[group]}, so the uncertainty of {name} rests on what such models "
             "usually miss by, and may be several times too small."

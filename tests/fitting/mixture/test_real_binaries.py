@@ -90,6 +90,15 @@ def test_helium_that_is_packed_closer_than_the_argon_beside_it(shared_data):
     assert fit.parameters["gamma_T_1_2"] == approx(fit.problem.mixture.parameters["gamma_T_1_2"], abs=0.03)
 
 
+def test_liquid_densities_that_a_cubic_cannot_follow(shared_data):
+    pytest.importorskip("eoscore_chemicals")
+    with eoscore.quietly():
+        data = eoscore.read_mixture(
+            shared_data / "liquids" / "j.tca.2015.06.017.xml", components=["heptane", "1-chlorobutane"]
+        )
+        assert {"absorbs_pure_errors", "liquid_split"} <= codes(eoscore.fit("pr", data))
+
+
 def coverage(data, model, labels, **options):
     """The share of held-out points within the 95 % interval of `predict` and the fit's scatter."""
     covered = 0
