@@ -140,7 +140,7 @@ def test_one_index_pairs_by_position_even_with_repeats(eos):
         (Q(P, "K"), "P is in 'K'.*cannot be converted"),
         (Q(P, ""), "cannot be converted"),
         (with_unit(P, "barg"), "gauge"),
-        (with_unit(P, "furlongs of mercury"), "not a known unit"),
+        (with_unit(P, "furlongs of treacle"), "not a known unit"),
     ],
 )
 def test_what_cannot_be_paired_or_converted_is_refused(eos, second, message):

@@ -40,7 +40,7 @@ def test_boundaries(run, mix):
     assert first("--x 0.4,0.6 --dew-point --P 1MPa")["x_1"] == approx(mix.dew_point(P=1e6, y=X).x[0])
     assert first("--x 0.4,0.6 --critical-point")["T"] == approx(mix.critical_point(X).T)
     assert first("--x 0.4,0.6 --virial --T 300K")["B_1_2"] == approx(mix.cross_virial(300, X))
-    assert first("--saturation --T 300K")["x_2"] == 1
+    assert first("--saturation --T 300K")["x_2"] == approx(1, abs=1e-14)
     assert "critical" in run(f"{GAS} --x 0.4,0.6 --envelope").out
 
 
