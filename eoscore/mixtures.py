@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from eoscore._support.batches import is_lazy
 from eoscore._support.types import Array, FrozenMap, Phase, Values
 from eoscore.eos import EOS, _frozen, _numbers
-from eoscore.errors import RequestError, suggest
+from eoscore.errors import Caution, ExtrapolationWarning, RequestError, suggest, warn
 from eoscore.kernel.interfaces.metadata import Covariance
 from eoscore.kernel.interfaces.mixture import MixtureModel, all_parameters
 from eoscore.thermo.mixture import requests
@@ -161,6 +161,16 @@ class Mixture:
         array = as_fractions(name, values, len(self.components))
         return normalized(name, array.reshape(-1, array.shape[-1])).reshape(array.shape)
 
+    def _for_equilibria(self) -> MixtureEquation:
+        """The equation, with a warning if its parameters were fitted to data that say little of them."""
+        if self.misfit and self.misfit.free and "equilibrium" not in self.misfit.measured:
+            text = (
+                "The binary parameters were fitted to no phase equilibria, so this result may be far off. "
+                "`predict` estimates by how much."
+            )
+            warn(Caution("unmeasured_property", text), ExtrapolationWarning)
+        return self._equation
+
     def _lazily(self, method: Callable[..., Any], x_name: str, x: Any, **inputs: Any) -> Any:
         return lazily(method, len(self.components), x_name, x, **inputs)
 
@@ -214,7 +224,7 @@ class Mixture:
         options: dict[str, Any] = {"branch": branch, "check_stability": check_stability}
         if is_lazy(values, x):
             return self._lazily(partial(self.bubble_point, **options), "x", x, **{fixed: values})
-        return requests.boundary_point(self._equation, fixed, values, x, is_dew=False, **options)
+        return requests.boundary_point(self._for_equilibria(), fixed, values, x, is_dew=False, **options)
 
     def dew_point(
         self,
@@ -239,28 +249,28 @@ class Mixture:
         options: dict[str, Any] = {"branch": branch, "check_stability": check_stability}
         if is_lazy(values, y):
             return self._lazily(partial(self.dew_point, **options), "y", y, **{fixed: values})
-        return requests.boundary_point(self._equation, fixed, values, y, is_dew=True, **options)
+        return requests.boundary_point(self._for_equilibria(), fixed, values, y, is_dew=True, **options)
 
     def envelope(self, x: ArrayLike, *, P_min: float = 1e5, P_max: float = 1e8) -> Curve:
         """The edge of one composition's single phase, with its critical point and its highest T and P."""
-        return requests.envelope(self._equation, x, P_min, P_max)
+        return requests.envelope(self._for_equilibria(), x, P_min, P_max)
 
     def isotherm(self, T: float, *, P_max: float = 1e8) -> Curve:
         """The P-x-y diagram of a binary, with its azeotropes, critical points and pairs of liquids."""
-        return requests.binary_curve(self._equation, "T", T, P_max)
+        return requests.binary_curve(self._for_equilibria(), "T", T, P_max)
 
     def isobar(self, P: float) -> Curve:
         """The T-x-y diagram of a binary. Pairs of liquids go down to 0.4 of the lower Tc."""
-        return requests.binary_curve(self._equation, "P", P, 1e8)
+        return requests.binary_curve(self._for_equilibria(), "P", P, 1e8)
 
     def azeotropes(self, *, T: float | None = None, P: float | None = None) -> list[Equilibrium[float]]:
         """The homogeneous azeotropes of a binary at T or at P. There may be none."""
         fixed, value = requests.one_of("azeotropes", T, P)
-        return requests.azeotropes(self._equation, fixed, value)
+        return requests.azeotropes(self._for_equilibria(), fixed, value)
 
     def critical_point(self, x: ArrayLike) -> MixtureCriticalPoint[Any]:
         """The vapour-liquid critical point of each composition."""
-        return requests.critical_point(self._equation, x)
+        return requests.critical_point(self._for_equilibria(), x)
 
     def virial(self, T: ArrayLike, x: ArrayLike, n: int = 2) -> Values:
         """The mixture's n-th virial coefficient, (m3/mol)^(n-1), as the exact limit at zero density."""

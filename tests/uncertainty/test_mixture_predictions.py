@@ -68,6 +68,15 @@ def test_what_was_not_measured_or_has_no_answer_is_flagged(fit):
             fit.predict(name, **inputs)
 
 
+def test_equilibria_from_a_fit_to_densities_are_flagged_once(fit):
+    points = of_one_phase(fit.mixture, "rho", 20, (380, 450), (1e6, 1e7), noise=1e-3)
+    mixture = eoscore.fit("pr", dataset(fit.mixture, points)).mixture
+    for call in (lambda: mixture.bubble_point(T=280, x=X), lambda: mixture.predict("P_bubble", T=280, x=X)):
+        with eoscore.quietly() as cautions:
+            call()
+        assert [caution.code for caution in cautions] == ["unmeasured_property"]
+
+
 # None of these took part in choosing the corrections or their sizes.
 PAIRS = [
     ("methane", "propane"), ("nitrogen", "CO2"), ("ethane", "n-butane"), ("R32", "R134a"),

@@ -80,7 +80,8 @@ def _moved_input(
 def _request(mixture: Mixture, name: str, arguments: Mapping[str, Any]) -> _Request:
     inputs = {key: value for key, value in arguments.items() if value is not None}
     spreads = {key[2:]: as_numbers(key, inputs.pop(key)) for key in list(inputs) if key.startswith("u_")}
-    wanted = quantity(name, inputs)
+    # Without its assessment it gives no warning that this very call answers.
+    wanted, mixture = quantity(name, inputs), attrs.evolve(mixture, misfit=None)
     value = np.asarray(wanted.of(mixture), dtype=np.float64)
     of_inputs = 0 * value
     for key, spread in spreads.items():
