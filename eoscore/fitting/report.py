@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from eoscore._support.text import Block, Table, Verbatim, shown
 from eoscore.fitting.diagnostics import outliers
 from eoscore.fitting.diagnostics.deviations import deviation_table, json_number
+from eoscore.fitting.objective.offsets import Offset
 from eoscore.fitting.repeating import program
 from eoscore.uncertainty.determined import determined_blocks
 
@@ -55,6 +56,21 @@ def _worst(fit: Fit) -> Iterator[dict[str, Any]]:
         }
 
 
+def offsets_summary(offsets: Mapping[str, Offset], variable: str) -> dict[str, dict[str, Any]]:
+    return {
+        label: {"in": variable} | {key: json_number(value) for key, value in offset._asdict().items()}
+        for label, offset in offsets.items()
+    }
+
+
+def offsets_table(offsets: Mapping[str, Offset], variable: str) -> Table:
+    factor, unit = (1, "K") if variable == "T" else (100, "%")
+    rows = [[label, *(shown(factor * value, ".3g") for value in offset)] for label, offset in offsets.items()]
+    return Table(
+        [f"offset in {variable}", f"value {unit}", f"std. error {unit}", f"stated {unit}"], rows, "<>>>"
+    )
+
+
 def summary(fit: Fit) -> dict[str, Any]:
     eos, problem = fit.eos, fit.problem
     return {
@@ -76,11 +92,7 @@ def summary(fit: Fit) -> dict[str, Any]:
         "aicc": json_number(fit.aicc),
         "deviations": fit.deviations.summary(),
         "by_source": {label: part.summary() for label, part in fit.deviations.by_source.items()},
-        "offsets": {
-            label: {"in": problem.options.offset_in}
-            | {k: json_number(v) for k, v in offset._asdict().items()}
-            for label, offset in fit.offsets.items()
-        },
+        "offsets": offsets_summary(fit.offsets, problem.options.offset_in),
         "determined": fit.determined,
         "worst": list(_worst(fit)),
         "outliers": [outlier._asdict() for outlier in fit.outliers],
@@ -131,11 +143,7 @@ def report(fit: Fit) -> list[Block]:
         _statistics(fit),
     ]
     if fit.offsets:
-        variable = fit.problem.options.offset_in
-        factor, unit = (1, "K") if variable == "T" else (100, "%")
-        rows = [[label, *(shown(factor * v, ".3g") for v in offset)] for label, offset in fit.offsets.items()]
-        header = [f"offset in {variable}", f"value {unit}", f"std. error {unit}", f"stated {unit}"]
-        blocks.append(Table(header, rows, "<>>>"))
+        blocks.append(offsets_table(fit.offsets, fit.problem.options.offset_in))
     blocks.append(deviation_table(fit.deviations))
     rows = [
         [str(point["row"]), f"{point['T']:.6g}", f"{point['P'] / 1e6:.6g}", f"{point['rho'] / 1e3:.6g}",

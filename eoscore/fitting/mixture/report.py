@@ -11,6 +11,7 @@ from eoscore.fitting.diagnostics import outliers
 from eoscore.fitting.diagnostics.deviations import deviation_table, json_number
 from eoscore.fitting.mixture.consistency import LIMIT
 from eoscore.fitting.options import NAMES, Options
+from eoscore.fitting.report import offsets_summary, offsets_table
 from eoscore.kernel.interfaces.mixture import all_parameters
 
 if TYPE_CHECKING:
@@ -87,11 +88,7 @@ def summary(fit: MixtureFit) -> dict[str, Any]:
         "deviations": fit.deviations.summary(),
         "by_source": {label: part.summary() for label, part in fit.deviations.by_source.items()},
         "scatter": dict(fit.scatter),
-        "offsets": {
-            label: {"in": options.offset_in}
-            | {key: json_number(value) for key, value in offset._asdict().items()}
-            for label, offset in fit.offsets.items()
-        },
+        "offsets": offsets_summary(fit.offsets, options.offset_in),
         "consistency": [each._asdict() | {"T": list(each.T)} for each in fit.consistency],
         "outliers": [outlier._asdict() for outlier in fit.outliers],
         "warnings": warnings_of(fit),
@@ -131,16 +128,7 @@ def report(fit: MixtureFit) -> list[Block]:
         f"{fit.aicc:.6g}.{f' Standard errors rest on {basis}.' if fit.stderr else ''}",
     ]
     if fit.offsets:
-        variable = fit.problem.options.offset_in
-        factor, unit = (1, "K") if variable == "T" else (100, "%")
-        rows = [[label, *(shown(factor * v, ".3g") for v in offset)] for label, offset in fit.offsets.items()]
-        blocks.append(
-            Table(
-                [f"offset in {variable}", f"value {unit}", f"std. error {unit}", f"stated {unit}"],
-                rows,
-                "<>>>",
-            )
-        )
+        blocks.append(offsets_table(fit.offsets, fit.problem.options.offset_in))
     meaning = "Deviations are 100 (measured - calculated)/measured."
     if "y" in fit.deviations:
         meaning += " Those of y are in mole percent of component 1."

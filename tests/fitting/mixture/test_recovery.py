@@ -108,7 +108,8 @@ def test_offsets(truth, variable, size):
     name = {"rho": "value"}.get(variable, variable)
     bad = bad.replace(**{name: getattr(bad, name) + size * (1 if variable == "T" else getattr(bad, name))})
     fit = eoscore.fit("pr", dataset(truth, good, bad), offsets={"b": size}, offset_in=variable)
-    assert fit.offsets["b"].value == approx(size, rel=0.02)
+    assert fit.summary()["offsets"]["b"]["value"] == approx(size, rel=0.02)
+    assert f"offset in {variable}" in str(fit)
     assert fit.parameters["k_1_2"] == approx(0.04, abs=1e-4)
 
 
