@@ -176,7 +176,8 @@ class Objective:
         data = self.problem.data
         if not data.measurements:
             return self
-        near, sigmas = properties.locate_all(eos, data), self.sigmas
+        is_loose = isinstance(self.problem._expected, TypicalStates)
+        near, sigmas = properties.locate_all(eos, data, is_loose=is_loose), self.sigmas
         if self.weights.stated != "none":
             parts = zip(data.measurements, self.weights.sigmas, near, strict=True)
             sigmas = tuple(properties.effective_sigma(eos, *part) for part in parts)

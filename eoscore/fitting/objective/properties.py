@@ -218,31 +218,36 @@ def _saturated_places(parts: Sequence[Measurements]) -> list[int]:
     return [place for place, other in enumerate(parts) if other.kind in SATURATED and len(other)]
 
 
-def locate_all(eos: EOS, data: Dataset) -> tuple[Array, ...]:
-    """`locate` for each part, with one solution of the phase equilibrium for them all."""
+def locate_all(eos: EOS, data: Dataset, *, is_loose: bool = False) -> tuple[Array, ...]:
+    """`locate` for each part, with one solution of the phase equilibrium for them all.
+
+    An equation that ``is_loose`` may have false liquid roots, so the P-V-T points choose among them.
+    """
     parts, pairs = data.measurements, {}
     if places := _saturated_places(parts):
         pairs = _split(_phases(eos, np.concatenate([parts[place].T for place in places]), data), data)
     return tuple(
-        pairs[place] if place in pairs else _beside_the_points(eos, data, part, locate(eos, part))
+        pairs[place] if place in pairs else _beside_the_points(eos, data, part, locate(eos, part), is_loose)
         for place, part in enumerate(parts)
     )
 
 
-def _beside_the_points(eos: EOS, data: Dataset, other: Measurements, rho: Array) -> Array:
-    """``rho``, or for a liquid the root beside the nearest P-V-T point, where that suits it better.
+def _beside_the_points(eos: EOS, data: Dataset, other: Measurements, rho: Array, is_loose: bool) -> Array:
+    """``rho``, or where that lacks a liquid, the root beside the nearest P-V-T point.
 
     Points of the liquid alone leave the equation's saturation curve to chance, and with it its own choice.
     """
     if other.kind not in AT_A_STATE or other.P is None or other.rho is not None or other.phase is None:
         return rho
-    if not len(other) or not len(known := np.flatnonzero(is_liquid(data))):
+    if not (is_loose or np.isnan(rho).any()) or not len(other):
+        return rho
+    if not len(known := np.flatnonzero(is_liquid(data))):
         return rho
     T, P, known = other.T, other.P, known[:: len(known) // _MOST_NEIGHBOURS + 1]
     distance = abs(data.T[known] - T[:, None]) + _KELVIN_PER_PASCAL * abs(data.P[known] - P[:, None])
     nearest = data.rho[known[distance.argmin(axis=1)]]
     beside = of_state(eos, "rho", (), T=T, P=P, start=nearest).value
-    is_closer = np.isnan(rho) | (abs(beside - nearest) < 0.9 * abs(rho - nearest))
+    is_closer = np.isnan(rho) | (is_loose & (abs(beside - nearest) < 0.9 * abs(rho - nearest)))
     return np.where(is_closer & (other.phase == "liquid"), beside, rho)
 
 
