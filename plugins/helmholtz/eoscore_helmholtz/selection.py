@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import attrs
 import numpy as np
 
-from eoscore import EOS, Dataset, Fit, FitError, FitProblem, Fitter, RequestError, as_option
+from eoscore import EOS, Dataset, Fit, FitError, FitProblem, Fitter, RequestError, as_option, quietly
 from eoscore_helmholtz import _guide, _terms
 from eoscore_helmholtz._bayes import Posterior, infer
 from eoscore_helmholtz._behavior import Behavior, behavior
@@ -44,6 +44,8 @@ _MOST_POINTS = 3000
 _FIRST_SIZE = 10
 _MOST_ATTEMPTS = 4
 _DISAPPOINTMENT = 1.5
+# A mean deviation in per cent, and a ratio of sums of squares.
+_GROSS_MISS, _FAR_CLOSER = 5.0, 10.0
 
 
 class Candidate(NamedTuple):
@@ -160,11 +162,26 @@ class TermSelection(Fitter):
             if self.terms is None and self.plausibility and self.bank == BANK and count >= FEWEST_POINTS:
                 # Data that are unlike any real fluid may still have a form of their own.
                 with contextlib.suppress(FitError):
-                    return _following(problem, self.plausibility)
-            options = problem.model.options
-            T, rho = _guide.reducing_point(problem, options["T_reducing"], options["rho_reducing"])
-            model = attrs.evolve(problem.model, T_reducing=T, rho_reducing=rho)  # type: ignore[call-arg]
-            return _Selector(problem.replace(model=model), self).fit()
+                    return self._or_searched(problem, _following(problem, self.plausibility))
+            return self._searched(problem)
+
+    def _searched(self, problem: FitProblem) -> Fit:
+        options = problem.model.options
+        T, rho = _guide.reducing_point(problem, options["T_reducing"], options["rho_reducing"])
+        model = attrs.evolve(problem.model, T_reducing=T, rho_reducing=rho)  # type: ignore[call-arg]
+        return _Selector(problem.replace(model=model), self).fit()
+
+    def _or_searched(self, problem: FitProblem, followed: Fit) -> Fit:
+        """The plain search's fit, where the other misses a kind of data grossly and this is far closer."""
+        kinds = {other.kind for other in problem.data.measurements if len(other)}
+        with contextlib.suppress(FitError):
+            with quietly():
+                is_missed = any(followed.deviations[kind].aad > _GROSS_MISS for kind in kinds)
+            if is_missed:
+                searched = self._searched(problem)
+                if _FAR_CLOSER * searched.sum_of_squares < followed.sum_of_squares:
+                    return searched
+        return followed
 
 
 def _sampled(problem: FitProblem) -> FitProblem:
