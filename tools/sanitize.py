@@ -37,6 +37,10 @@ with tempfile.TemporaryDirectory() as scratch:
         [sys.executable, "-m", "pip", "install", "--quiet", source], env=os.environ | flags, check=True
     )
 
+# The mixtures' tests take their models from these.
+plugins = [ROOT / "plugins" / name for name in ("cubic", "saft", "helmholtz")]
+subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *plugins, "CoolProp"], check=True)
+
 runtime = {
     "LD_PRELOAD": f"{library('libasan.so')} {library('libstdc++.so')}",
     # CPython leaves memory unfreed at exit, and its own allocator would hide small overruns.
