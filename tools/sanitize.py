@@ -37,9 +37,9 @@ with tempfile.TemporaryDirectory() as scratch:
         [sys.executable, "-m", "pip", "install", "--quiet", source], env=os.environ | flags, check=True
     )
 
-# The mixtures' tests take their models from these.
-plugins = [ROOT / "plugins" / name for name in ("cubic", "saft", "helmholtz")]
-subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *plugins, "CoolProp"], check=True)
+# The tests take their mixtures and their readers from these.
+needs = [*(path.parent for path in ROOT.glob("plugins/*/pyproject.toml")), "CoolProp", "python-calamine"]
+subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *needs], check=True)
 
 runtime = {
     "LD_PRELOAD": f"{library('libasan.so')} {library('libstdc++.so')}",
