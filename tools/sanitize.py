@@ -38,7 +38,8 @@ with tempfile.TemporaryDirectory() as scratch:
     )
 
 # The tests take their mixtures and their readers from these.
-needs = [*(path.parent for path in ROOT.glob("plugins/*/pyproject.toml")), "CoolProp", "python-calamine"]
+plugins = [str(path.parent) for path in ROOT.glob("plugins/*/pyproject.toml")]
+needs = [*plugins, "CoolProp", "python-calamine"]
 subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", *needs], check=True)
 
 runtime = {
