@@ -115,6 +115,30 @@ def test_a_vapour_does_not_step_over_a_loop(multi_fluid):
         assert np.isnan(mix.density(362.828468, 2511570, [0.72370214, 0.27629786], "vapor"))
 
 
+@pytest.mark.parametrize(
+    ("first", "T", "P", "x"),
+    [
+        ("MM", 424.429345, 2125608.65, 0.04172575),
+        ("MM", 400.411872, 785214.497, 0.67848525),
+        ("n-Dodecane", 422.865859, 2144643.51, 0.04192691),
+        # This loop is both narrow and shallow.
+        ("MM", 392.157674, 481962.538, 0.77178604),
+    ],
+)
+def test_a_vapour_does_not_step_over_a_narrow_loop(multi_fluid, first, T, P, x):
+    mix, x = multi_fluid(first, "Methanol"), [x, 1 - x]
+    rho = np.linspace(1, 4000, 8000)
+    (a_rho,) = mix.derivatives(T, rho, x, "a_rho")
+    pressure = mix.R * T * rho * (1 + rho * a_rho)
+    top = np.flatnonzero(np.diff(pressure) < 0)[0]
+    assert pressure[top] < P
+    with pytest.warns(eoscore.NoSolutionWarning, match="no such density"):
+        assert np.isnan(mix.density(T, P, x, "vapor"))
+    below = top * 9 // 10
+    with eoscore.quietly():
+        assert mix.density(T, pressure[below], x, "vapor") == approx(rho[below], rel=1e-7)
+
+
 def test_two_bubble_points_that_lie_close_together(multi_fluid):
     mix = multi_fluid("Neon", "Argon")
     liquid = mix.state(T=88.5314, P=668092, x=[0.1, 0.9]).phases[1]
@@ -134,3 +158,25 @@ def test_a_split_beside_a_critical_azeotrope(systems):
     ends = mix.bubble_point(T=mix.critical_point(x).T * (1 - np.geomspace(5e-5, 3e-4, 8)), x=x)
     state = mix.state(T=ends.T, P=ends.P, x=0.9 * ends.x + 0.1 * ends.y)
     assert state.phases[0].fraction == approx(0.1, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("names", "k", "T", "P", "x"),
+    [
+        ("pcsaft:H2S pcsaft:n-hexane", -0.236, 507.214, 6556250, 0.6439762),
+        ("pr:R32 pr:propane", -0.126, 372.06322, 4965100, 0.48307),
+        # Both components are gases.
+        ("pcsaft:CO2 pcsaft:R134a", -0.205, 392.8773, 5949320, 0.26888),
+        # The feed is of about the critical density.
+        ("pcsaft:benzene pcsaft:n-decane", -0.243, 656.47788, 3085060, 0.18582),
+        # A step from the heavy liquid ends as a vapour.
+        ("pcsaft:n-decane pcsaft:CO2", -0.202, 545.83925, 6065160, 0.18499),
+    ],
+)
+def test_a_split_of_components_that_attract_near_its_critical_point(systems, names, k, T, P, x):
+    with eoscore.quietly():
+        mix = eoscore.mixture(names.split(), {"k_1_2": k})
+        state = mix.state(T=[T], P=P, x=[x, 1 - x])
+    assert state.n_phases[0] == 2
+    assert systems.imbalances(mix, state)[0][0] < 1e-9
+    assert systems.scan(mix, state, [0])[0] > -1e-9

@@ -3,7 +3,7 @@
 from libc.math cimport NAN
 from libc.string cimport memset
 
-from eoscore.thermo.mixture._native.density cimport find_best_roots, find_roots, measure
+from eoscore.thermo.mixture._native.density cimport find_best_roots, find_branch_roots, measure
 from eoscore.thermo.mixture._native.flash cimport (
     PENDING, SOLVED, UNSTABLE, Flash, equilibrate, new_flashes,
 )
@@ -67,7 +67,7 @@ cdef class Solvers:
                     if side < 0:
                         find_best_roots(&bench, room, lanes, 1e-8)
                     else:
-                        find_roots(&bench, room, lanes, 1e-8, True)
+                        find_branch_roots(&bench, room, lanes, 1e-8)
                     for k in range(lanes):
                         out[first + k] = phases[k].rho if phases[k].search.found else NAN
                     first += lanes

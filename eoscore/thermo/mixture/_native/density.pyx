@@ -13,6 +13,9 @@ from eoscore.thermo.mixture._native.lanes cimport (
 cdef enum:
     MOST_STEPS = 120
     MOST_ROUNDS = 10
+    # A branch is retraced in this many steps, for this many phases at a time.
+    RETRACED_STEPS = 24
+    RETRACED_LANES = 32
 
 # All in packing. Each spinodal lies on its own side of the critical density, so a search that
 # has come this far without meeting one is on an isotherm with a single root.
@@ -21,6 +24,8 @@ cdef double LONGEST_STEP = 0.11, CRITICAL = 0.3, END_OF_VAPOR = 0.48, END_OF_LIQ
 cdef double SHORT_STEP = 0.005
 # A root that moves further than this may have changed branches.
 cdef double LONGEST_DRIFT = 0.07
+# A search that met a slope below this, where the ideal gas has 1, may have passed over a narrow or shallow loop.
+cdef double SOFT = 0.4
 
 
 cdef void measure(const Bench* bench, Phase* phase) noexcept nogil:
@@ -108,6 +113,7 @@ cdef inline bint advance(Phase* phase, double a, double a_rho, double a_rho_rho)
             # The start lies short of the liquid's branch, or beyond a hump at its far end.
             phase.rho = min(1.05 * rho, (rho + phase.limit) / 2) if p < phase.p else 0.94 * rho
             return search.steps < 14
+        search.origin = rho
     else:
         secant = (p - search.p) / (rho - search.rho)
         if fabs(rho - search.rho) > 1e-5 * rho:
@@ -119,6 +125,7 @@ cdef inline bint advance(Phase* phase, double a, double a_rho, double a_rho_rho)
             sound = sound and (phase.side == LIQUID and rho > search.rho or slope < 3 * search.slope + 2)
             if sound and phase.side == VAPOR and fabs(rho - search.rho) > SHORT_STEP * phase.dense:
                 sound = fabs(unexplained(search, rho, a, a_rho, a_rho_rho)) < 0.01
+            search.softest = min(search.softest, slope, secant)
         elif slope <= 0 and not crossed:
             return False
         if not sound:
@@ -154,7 +161,7 @@ cdef void find_roots(Bench* bench, Phase** phases, Py_ssize_t count, double tole
     cdef Phase* phase
     for k in range(count):
         phase = phases[k]
-        phase.search = Search(NAN, NAN, NAN, NAN, NAN, NAN, tolerance, 0, False, False, patient)
+        phase.search = Search(NAN, NAN, NAN, NAN, NAN, NAN, 0, INFINITY, tolerance, 0, False, False, patient)
         phase.busy = phase.side == LIQUID or phase.p > 0
         phase.rho = liquid_start(phase)
         if phase.side == VAPOR:
@@ -176,6 +183,59 @@ cdef void find_roots(Bench* bench, Phase** phases, Py_ssize_t count, double tole
                         active -= 1
             first += lanes
         count = keep_busy(phases, count)
+
+
+cdef double deepest_dip(const double* slopes) noexcept nogil:
+    """Where, in steps, parabolas through the slopes of a retraced branch are lowest."""
+    cdef double lowest = INFINITY, place = RETRACED_STEPS, bend, tilt, offset
+    cdef int j
+    for j in range(1, RETRACED_STEPS + 1):
+        bend, tilt = slopes[j + 1] - 2 * slopes[j] + slopes[j - 1], (slopes[j + 1] - slopes[j - 1]) / 2
+        offset = clipped(-tilt / bend, -0.5, 0.5 if j < RETRACED_STEPS else 0) if bend > 0 else 0
+        if slopes[j] + offset * (tilt + offset * bend / 2) < lowest:
+            lowest, place = slopes[j] + offset * (tilt + offset * bend / 2), j + offset
+    return place
+
+
+cdef void retrace(Bench* bench, Phase** phases, Py_ssize_t count) noexcept nogil:
+    """Clear ``search.found`` where the isotherm falls anywhere between a search's origin and its root."""
+    cdef double slopes[RETRACED_LANES][RETRACED_STEPS + 3]
+    cdef double roots[RETRACED_LANES]
+    cdef const double* results[3]
+    cdef Py_ssize_t k
+    cdef Phase* phase
+    cdef double place
+    cdef int j
+    load_isotherms(bench, phases, count)
+    for k in range(count):
+        roots[k] = phases[k].rho
+    # The grid goes one step past the root, for a parabola there. The last round is at the deepest dip.
+    for j in range(RETRACED_STEPS + 3):
+        for k in range(count):
+            phase = phases[k]
+            place = larger(j, 0.01) if j < RETRACED_STEPS + 2 else deepest_dip(slopes[k])
+            phase.rho = phase.search.origin + (roots[k] - phase.search.origin) * place / RETRACED_STEPS
+        step_isotherms(bench, phases, count, results)
+        for k in range(count):
+            phase = phases[k]
+            slopes[k][j] = 1 + phase.rho * (2 * results[1][k] + phase.rho * results[2][k])
+            if slopes[k][j] < 0 and j != RETRACED_STEPS + 1:
+                phase.search.found = False
+    for k in range(count):
+        phases[k].rho = roots[k]
+
+
+cdef void find_branch_roots(Bench* bench, Phase** phases, Py_ssize_t count, double tolerance) noexcept nogil:
+    """As ``find_roots``, for roots that are answers as they stand, with no rival to show up a false one."""
+    cdef Py_ssize_t lanes, k
+    find_roots(bench, phases, count, tolerance, True)
+    for k in range(count):
+        phases[k].busy = phases[k].search.found and phases[k].search.softest < SOFT
+    count = keep_busy(phases, count)
+    while count:
+        lanes = min(bench.block, RETRACED_LANES, count)
+        count -= lanes
+        retrace(bench, phases + count, lanes)
 
 
 cdef void find_any_roots(Bench* bench, Phase** phases, Py_ssize_t count, double tolerance) noexcept nogil:

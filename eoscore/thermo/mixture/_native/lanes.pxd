@@ -10,6 +10,7 @@ cdef struct Search:
     double rho, p, slope, a  # the last point that is known to lie on the branch
     double beyond  # a density past the root, or NaN
     double gibbs  # at the root, up to what all roots share
+    double origin, softest  # the first point on the branch, and the least slope or secant since
     double tolerance
     int steps
     bint found, passed, patient

@@ -3,7 +3,7 @@ from eoscore.thermo.mixture._native.lanes cimport Bench, Phase
 cdef enum:
     MOST_PHASES = 3
     # Trial phases besides one for each component.
-    EXTRA_TRIALS = 4
+    EXTRA_TRIALS = 5
 
 
 # A trial phase on its way down the tangent-plane distance. It starts with its Phase, so that lists hold either.
@@ -16,6 +16,8 @@ cdef struct Trial:
     double promise  # the distance that its first step would reach in an ideal solution, or NaN
     int steps, halvings
     bint newton
+    bint is_counterpart
+    bint was_liquid  # before its last substitution
     bint may_purify  # it starts as an impure component, and can start again as a nearly pure one
 
 

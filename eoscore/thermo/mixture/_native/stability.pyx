@@ -18,6 +18,10 @@ cdef enum:
 cdef double ABSENT = 1e-100
 # A trial that starts as one component holds the densest phase too, in an amount of exp(-purity).
 cdef double LOOSE = 2, STRICT = 9
+# A phase whose isotherm has less than this slope, where the ideal gas has 1, may be near a critical point.
+cdef double SOFT = 0.4
+# The packing at a critical point, roughly.
+cdef double CRITICAL = 0.3
 
 
 cdef inline double threshold(const Split* split) noexcept nogil:
@@ -66,7 +70,8 @@ cdef Phase* begin(const Bench* bench, Trial* trial, int side) noexcept nogil:
     phase.lost, phase.careful, phase.slack = True, split.careful, 1e-2
     trial.distance = trial.residual = INFINITY
     trial.noise = trial.firmness = trial.steps = trial.halvings = 0
-    trial.newton, trial.may_purify, trial.promise = False, False, NAN
+    trial.newton = trial.may_purify = trial.was_liquid = trial.is_counterpart = False
+    trial.promise = NAN
     return phase
 
 
@@ -86,6 +91,23 @@ cdef Phase* begin_solution(const Bench* bench, Split* split) noexcept nogil:
         ln_P_sat = bench.ln_P_limit[i] - bench.heat[i] / split.phases[0].T
         split.trials[1].phase.ln_x[i] = split.plane[i] - larger(-60, ln_P_sat)
     return begin(bench, split.trials + 1, LIQUID)
+
+
+cdef Phase* begin_counterpart(const Bench* bench, Trial* trial, int side) noexcept nogil:
+    """What a single phase would become at the same fugacities, if it were denser (LIQUID) or lighter (VAPOR).
+
+    Where unlike molecules attract, the pure components may all be gases, and substitution leaps over such a phase.
+    """
+    cdef const Phase* feed = (<Split*> trial.split).phases[0]
+    cdef double compression = larger(0.3, min(2 * fabs(log(CRITICAL / packing(feed))), 1))
+    cdef Py_ssize_t i
+    if side == VAPOR:
+        compression = -compression
+    for i in range(bench.n):
+        trial.phase.ln_x[i] = feed.ln_x[i] - compression * feed.mu_rho[i]
+    begin(bench, trial, side)
+    trial.newton = trial.is_counterpart = True
+    return &trial.phase
 
 
 cdef inline bint starts_with_gas(const Split* split) noexcept nogil:
@@ -117,6 +139,13 @@ cdef Py_ssize_t begin_others(const Bench* bench, Split* split, Phase** room) noe
             trial.phase.ln_x[i] = split.ln_z[i]
         room[count] = begin(bench, trial, LIQUID if split.other_root > densest.rho else VAPOR)
         count += 1
+    elif split.count == 1 and densest.slope < SOFT:
+        room[count] = begin_counterpart(bench, trial, LIQUID - densest.side)
+        count += 1
+        # The critical packing is known too roughly to tell on which side of it this phase lies.
+        if fabs(packing(densest) - CRITICAL) < 0.05:
+            room[count] = begin_counterpart(bench, split.trials + 4, densest.side)
+            count += 1
     if n > 2 and densest.side == LIQUID:
         # A second liquid that is nearly the gas, as carbon dioxide with methane forms beside an oil.
         trial += 1
@@ -164,6 +193,9 @@ cdef bint is_returning(const Bench* bench, Trial* trial, const double* slopes) n
             ahead += larger(phase.x[i], known.x[i]) * (offset - slopes[i]) * (offset - slopes[i])
         if apart < 1e-9 and fabs(change) < 1e-3:
             return True
+        # Its last steps are slow, and a phase this near would gain next to nothing.
+        if trial.is_counterpart and apart < 1e-3 and fabs(change) < 0.03:
+            return True
         # Near a critical azeotrope, two phases are so alike in composition that from afar they seem one.
         if known.slope < 0.1:
             continue
@@ -179,10 +211,12 @@ cdef bint is_returning(const Bench* bench, Trial* trial, const double* slopes) n
 cdef bint has_leapt(const Bench* bench, const Trial* trial, double distance) noexcept nogil:
     """Whether a first step went far, and fell well short of its promise to pass below the plane.
 
-    Where unlike molecules attract strongly, a liquid that lies in between is then the best.
+    Where unlike molecules attract strongly, a liquid that lies in between is then the best. A step that ends
+    as a vapour may have passed it even if it fell only a little short.
     """
     cdef Py_ssize_t i
-    if trial.steps == 2 and trial.promise < 0 < distance and distance - trial.promise > 0.3:
+    cdef bint has_boiled = trial.was_liquid and trial.phase.side == VAPOR
+    if trial.steps == 2 and trial.promise < 0 < distance and (distance - trial.promise > 0.3 or has_boiled):
         for i in range(bench.n):
             if trial.phase.ln_x[i] < trial.previous[i] - 0.7 and trial.previous[i] > -0.2:
                 return True
@@ -250,6 +284,7 @@ cdef bint judge(const Bench* bench, Trial* trial) noexcept nogil:
     else:
         for i in range(n):
             phase.ln_x[i] -= slopes[i]
+        trial.was_liquid = phase.side == LIQUID
         move(bench, phase)
         if trial.steps == 1 and trial >= split.trials + EXTRA_TRIALS:
             trial.promise = distance + slopes[0] + phase.ln_x[0] - trial.previous[0]
