@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 # A reduced chi-square beyond this, and beyond four of its own standard deviations, is no chance.
 _IMPLAUSIBLE = 1.5
+_FEWEST_FOR_A_SPREAD = 5
 
 
 def _best_start(problem: MixtureProblem) -> Solved:
@@ -78,6 +79,17 @@ def _decomposed(solved: Solved) -> tuple[Decomposition, Array]:
     return parts, np.sum((rows.jacobian @ parts.factor) ** 2, axis=1)
 
 
+def _scores(solved: Solved, leverages: Array) -> Array:
+    """Each residual in standard deviations: those of its own quantity, if they exceed those of them all."""
+    standardized = -solved.rows.residual / np.sqrt(1 - np.clip(leverages, 0, 0.99))
+    names = solved.objective.names
+    spreads = np.full(len(names), max(losses.spread(standardized, 0), 1e-3 * solved.unit))
+    for own in (names == name for name in np.unique(names)):
+        if own.sum() >= _FEWEST_FOR_A_SPREAD:
+            spreads[own] = np.maximum(spreads[own], losses.spread(standardized[own], 0))
+    return standardized / spreads
+
+
 def _record(solved: Solved) -> dict[str, Any]:
     data = solved.objective.problem.data
     T, P = data.column("T"), data.column("P")
@@ -124,7 +136,6 @@ def run(problem: MixtureProblem, result: type[MixtureFit]) -> MixtureFit:
             misfit=assessment and assessment.misfit,
             notes=notes | {"fit": _record(solved)},
         )
-        standardized = -residuals / np.sqrt(1 - np.clip(leverages, 0, 0.99))
         fit = result(
             mixture=mixture,
             problem=problem,
@@ -138,7 +149,7 @@ def run(problem: MixtureProblem, result: type[MixtureFit]) -> MixtureFit:
             offsets=dict(zip(objective.groups.labels, itertools.starmap(Offset, offsets), strict=True)),
             scatter=assessment.scatter if assessment else {},
             warnings=(),
-            scores=standardized / max(losses.spread(standardized, 0), 1e-3 * unit),
+            scores=_scores(solved, leverages),
             stated="all" if is_stated else "some" if objective.is_stated.any() else "none",
             log_sigmas=float(np.log(objective.relative_sigmas).sum()),
         )

@@ -131,6 +131,11 @@ def test_a_robust_loss_passes_over_a_typing_error(truth, loss):
     assert abs(robust.parameters["k_1_2"] - 0.04) < 5e-4 < abs(plain.parameters["k_1_2"] - 0.04)
 
 
+def test_exact_vapours_make_no_outliers_of_ordinary_pressures(truth):
+    points = equilibria(truth, [250, 280, 310], 8, u_P=3e-3, reach=(0.05, 0.45))
+    assert not eoscore.fit("pr", dataset(truth, points.replace(u_P=3e-3 * points.P, u_y=0.01))).outliers
+
+
 def test_fixed_values_bounds_starts_and_weights(truth):
     other = truth.with_parameters({"k_1_2": 0.02})
     parts = (
