@@ -2,6 +2,8 @@
 
 import gc
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -39,3 +41,12 @@ def shared_data(repository):
     if not folder.is_dir():
         pytest.skip("the public test data are absent; set EOSCORE_TEST_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def coolprop_fluids():
+    """CoolProp's own fluids. Its list in this process also has those that tests of the exports added."""
+    pytest.importorskip("CoolProp")
+    script = "import CoolProp; print(','.join(CoolProp.CoolProp.FluidsList()))"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    return done.stdout.strip().split(",")

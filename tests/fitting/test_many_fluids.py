@@ -27,10 +27,9 @@ def chosen(names, count):
     )
 
 
-def pure_fluids(coolprop):
-    return sorted(
-        name for name in coolprop.FluidsList() if coolprop.get_fluid_param_string(name, "pure") == "true"
-    )
+@pytest.fixture(scope="module")
+def pure_fluids(coolprop, coolprop_fluids):
+    return sorted(name for name in coolprop_fluids if coolprop.get_fluid_param_string(name, "pure") == "true")
 
 
 def saturation(coolprop, name):
@@ -54,8 +53,8 @@ def fitted(model, name, data):
 @pytest.mark.parametrize(
     ("model", "share", "percent"), [("pr", 1.0, 6.0), ("pcsaft", 1.0, 6.0), ("bwr", 0.9, 1.0)]
 )
-def test_fits_arrive(coolprop, model, share, percent, count):
-    names, failures = chosen(pure_fluids(coolprop), count), {}
+def test_fits_arrive(coolprop, pure_fluids, model, share, percent, count):
+    names, failures = chosen(pure_fluids, count), {}
     assert count or len(names) >= 100
     for name in names:
         try:
@@ -96,15 +95,13 @@ def by_feos(feos, record, data):
 
 
 @SOME_OR_ALL
-def test_pcsaft_is_as_good_as_feos_from_a_published_set(coolprop, shared_data, count):
+def test_pcsaft_is_as_good_as_feos_from_a_published_set(coolprop, pure_fluids, shared_data, count):
     feos = pytest.importorskip("feos")
     files = (shared_data / "saft" / f"gross{year}.json" for year in (2001, 2002))
     records = {
         record["identifier"]["cas"]: record for path in files for record in json.loads(path.read_text())
     }
-    published = {
-        name: records.get(coolprop.get_fluid_param_string(name, "CAS")) for name in pure_fluids(coolprop)
-    }
+    published = {name: records.get(coolprop.get_fluid_param_string(name, "CAS")) for name in pure_fluids}
     ratios = {}
     for name in chosen([name for name, record in published.items() if record], count):
         data = saturation(coolprop, name)

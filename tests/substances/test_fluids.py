@@ -68,9 +68,9 @@ def test_critical_constants_obey_corresponding_states():
         assert all(one.source_of(name) for name in ("molar_mass", "P_critical", "acentric_factor"))
 
 
-def test_critical_pressures_and_acentric_factors_agree_with_coolprop():
+def test_critical_pressures_and_acentric_factors_agree_with_coolprop(coolprop_fluids):
     coolprop = pytest.importorskip("CoolProp.CoolProp")
-    pairs = [(name, ours) for name in coolprop.FluidsList() if (ours := known_fluid(name))]
+    pairs = [(name, ours) for name in coolprop_fluids if (ours := known_fluid(name))]
     assert len(pairs) == 70
     for name, ours in pairs:
         assert ours.P_critical == pytest.approx(coolprop.PropsSI("pcrit", name), rel=1e-5)

@@ -107,10 +107,10 @@ def test_a_fluid_has_many_names():
     assert all(fluid(name).name == name for name in fluids.names())
 
 
-def test_the_shipped_fluids_agree_with_coolprop():
+def test_the_shipped_fluids_agree_with_coolprop(coolprop_fluids):
     coolprop = pytest.importorskip("CoolProp.CoolProp")
     compared = set()
-    for name in coolprop.FluidsList():
+    for name in coolprop_fluids:
         if (ours := known_fluid(name)) is None:  # Not one that a plugin adds.
             continue
         peer = coolprop.AbstractState("HEOS", name)

@@ -105,10 +105,10 @@ def test_each_constant_has_its_source_and_says_whether_it_is_an_estimate():
 
 
 @pytest.mark.slow
-def test_constants_agree_with_coolprop_within_their_uncertainties():
+def test_constants_agree_with_coolprop_within_their_uncertainties(coolprop_fluids):
     coolprop = pytest.importorskip("CoolProp.CoolProp")
     scores = {"T_critical": [], "P_critical": [], "acentric_factor": [], "cp0": []}
-    for name in coolprop.FluidsList():
+    for name in coolprop_fluids:
         try:
             ours = fluid(coolprop.get_fluid_param_string(name, "CAS"))
         except RequestError:

@@ -56,10 +56,8 @@ def test_ice_melts_under_pressure(coolprop):
     assert {state: "solid" in codes(lambda s=state: water.density(*s)) for state in states} == states
 
 
-def test_every_line_is_coolprops_and_spares_the_saturated_liquid(coolprop):
-    names = [
-        name for name in coolprop.FluidsList() if coolprop.AbstractState("HEOS", name).has_melting_line()
-    ]
+def test_every_line_is_coolprops_and_spares_the_saturated_liquid(coolprop, coolprop_fluids):
+    names = [name for name in coolprop_fluids if coolprop.AbstractState("HEOS", name).has_melting_line()]
     assert len(names) >= 30
     for name in names:
         eos, peer = eoscore.load(f"coolprop:{name}"), coolprop.AbstractState("HEOS", name)

@@ -62,8 +62,8 @@ def test_against_coolprop(names):
 
 
 @pytest.mark.long
-def test_every_pair_with_a_departure_function():
-    fluids = {CoolProp.get_fluid_param_string(name, "CAS"): name for name in CoolProp.FluidsList()}
+def test_every_pair_with_a_departure_function(coolprop_fluids):
+    fluids = {CoolProp.get_fluid_param_string(name, "CAS"): name for name in coolprop_fluids}
     pairs = [
         pair.split("&") for pair in CoolProp.get_global_param_string("mixture_binary_pairs_list").split(",")
     ]

@@ -65,10 +65,8 @@ def test_every_pair_returns_its_state(coolprop, name):
 
 
 @pytest.mark.long
-def test_every_pair_of_every_pure_fluid(coolprop):
-    names = [
-        name for name in coolprop.FluidsList() if coolprop.get_fluid_param_string(name, "pure") == "true"
-    ]
+def test_every_pair_of_every_pure_fluid(coolprop, coolprop_fluids):
+    names = [name for name in coolprop_fluids if coolprop.get_fluid_param_string(name, "pure") == "true"]
     assert len(names) >= 120
     for name in names:
         assert_round_trips(eoscore.load(f"coolprop:{name}"), 500)
