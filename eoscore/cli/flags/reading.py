@@ -155,11 +155,6 @@ def options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {key[len(_PREFIX) :]: value for key, value in vars(arguments).items() if key.startswith(_PREFIX)}
 
 
-def is_mixture(arguments: argparse.Namespace) -> bool:
-    """Whether any flag of `add_mixture_options` is given."""
-    return bool(options(arguments).keys() & MIXTURE_OPTIONS.keys())
-
-
 def dataset(arguments: argparse.Namespace, molar_mass: float | None = None) -> Dataset:
     """The points of all the files that meet every --where. ``molar_mass`` serves a file that has none."""
     given = options(arguments)

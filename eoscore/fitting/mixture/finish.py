@@ -17,7 +17,7 @@ from eoscore.fitting.mixture.assessment import assess
 from eoscore.fitting.mixture.diagnostics import suspicions
 from eoscore.fitting.mixture.problem import MixtureProblem
 from eoscore.fitting.mixture.selection import chosen_and_solved
-from eoscore.fitting.mixture.solver import Solved, prior_unit
+from eoscore.fitting.mixture.solver import RANK_TOLERANCE, Solved, prior_unit
 from eoscore.fitting.objective import losses
 from eoscore.fitting.objective.offsets import Offset
 from eoscore.kernel.interfaces.metadata import Covariance
@@ -64,7 +64,7 @@ def _decomposed(solved: Solved) -> tuple[Decomposition, Array]:
         if objective.groups.labels
         else rows.triangle()
     )
-    parts = Decomposition(R[:, :-1], 1e-10)
+    parts = Decomposition(R[:, :-1], RANK_TOLERANCE)
     if parts.rank < len(x):
         names = [*objective.free, *(f"the offset of {label!r}" for label in objective.groups.labels)]
         advice = f"Leave out {as_option('free')} to fit only what they do, or add other kinds of data."

@@ -25,7 +25,7 @@ _UNDAMPED_ROUNDS, _MOST_ROUNDS, _MOST_EVALUATIONS = 6, 20, 60
 _TOLERANCE, _SETTLED = 1e-4, 0.02
 # Points that change between two ways of comparison keep the minimum moving by about this much.
 _NEARLY_SETTLED = 0.3
-_RANK_TOLERANCE = 1e-10
+RANK_TOLERANCE = 1e-10
 # A start that leaves more than this share of the equilibria unsolved is first brought nearer.
 _MANY_LOST = 0.1
 
@@ -88,7 +88,7 @@ def _descend(objective: Objective, x: Array, rows: Rows, unit: float, loss: str)
         linear=np.zeros(len(x), dtype=bool),
         tolerance=_TOLERANCE,
         max_evaluations=_MOST_EVALUATIONS,
-        rank_tolerance=_RANK_TOLERANCE,
+        rank_tolerance=RANK_TOLERANCE,
         noise=1e-11 * float(np.linalg.norm(1 / objective.relative_sigmas)),
     )
 
